@@ -1,0 +1,14 @@
+"""Queueing networks with blocking, after "Capacity Planning of Prisons in the Netherlands"."""
+
+from prisonq._checks import ConvergenceError, NoSteadyStateError, ReliabilityWarning
+from prisonq._network import Network
+from prisonq._variability import Arrivals, Terms
+
+__all__ = [
+    "Arrivals",
+    "ConvergenceError",
+    "Network",
+    "NoSteadyStateError",
+    "ReliabilityWarning",
+    "Terms",
+]

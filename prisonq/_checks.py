@@ -1,0 +1,93 @@
+"""The library's errors, and the checks on arguments that every module shares."""
+
+import math
+from collections.abc import Mapping, Sequence
+from numbers import Real
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+Name: TypeAlias = str | int
+ByPrison: TypeAlias = Mapping[Any, Any] | pd.Series
+
+
+class ConvergenceError(RuntimeError):
+    """An iteration did not settle, so there is no answer to return."""
+
+
+class NoSteadyStateError(ValueError):
+    """A line grows without end, so the network has no long-run averages."""
+
+
+class ReliabilityWarning(UserWarning):
+    """A run or a data set is too short for the answer to be trusted."""
+
+
+def shown(value: Any) -> str:
+    """A value as an error message quotes it."""
+    return repr(value.item() if isinstance(value, np.generic) else value)
+
+
+def is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and not math.isnan(value)
+
+
+def number(
+    value: Any,
+    what: str,
+    low: float = 0,
+    high: float = math.inf,
+    *,
+    above: bool = False,
+    unlimited: bool = False,
+) -> float:
+    """A finite number from `low` (or `above` it) to `high`; `unlimited` admits math.inf too."""
+    if is_number(value) and (unlimited or math.isfinite(value)):  # noqa: SIM102
+        if (low < value if above else low <= value) and value <= high:
+            return float(value)
+    start = "" if low == -math.inf else f" {'above' if above else 'from'} {low:,.12g}"
+    end = "" if high == math.inf else f" up to {high:,.12g}"
+    kind = "number" if unlimited else "finite number"
+    raise ValueError(f"{what} must be a {kind}{start}{end}, not {shown(value)}")
+
+
+def whole(value: Any, what: str, low: int = 0, high: float = math.inf) -> int:
+    if is_number(value) and math.isfinite(value) and value == int(value) and low <= value <= high:
+        return int(value)
+    end = "" if high == math.inf else f" up to {high:,.0f}"
+    raise ValueError(f"{what} must be a whole number from {low:,}{end}, not {shown(value)}")
+
+
+def one_of(value: Any, what: str, choices: Sequence[Any]) -> Any:
+    if not isinstance(value, str | int | np.integer) or value not in choices:
+        listed = ", ".join(map(shown, choices))
+        raise ValueError(f"{what} must be one of {listed}, not {shown(value)}")
+    return value
+
+
+def as_dict(values: Any, what: str) -> dict[Any, Any]:
+    if not isinstance(values, Mapping | pd.Series):
+        raise ValueError(f"{what} must be a mapping or a Series, not {shown(values)}")
+    if isinstance(values, pd.Series) and values.index.has_duplicates:
+        raise ValueError(f"{what} names {shown(values.index[values.index.duplicated()][0])} twice")
+    return dict(values.items())
+
+
+def by_prison(values: Any, what: str, prisons: Sequence[Name]) -> dict[Any, Any]:
+    """A mapping or Series as a dict, once every key is known to be a prison."""
+    given = as_dict(values, what)
+    known = set(prisons)
+    for name in given:
+        if name not in known:
+            listed = ", ".join(map(shown, prisons))
+            raise ValueError(f"{what} names the unknown prison {shown(name)}; there are {listed}")
+    return given
+
+
+def for_each_prison(values: Any, what: str, prisons: Sequence[Name], default: Any) -> list[Any]:
+    """One value for all prisons, or a mapping that may leave some out, as a list in order."""
+    if not isinstance(values, Mapping | pd.Series):
+        return [default if values is None else values] * len(prisons)
+    given = by_prison(values, what, prisons)
+    return [given.get(name, default) for name in prisons]

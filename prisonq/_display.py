@@ -1,0 +1,40 @@
+"""How networks and results show themselves in a terminal and in a notebook."""
+
+import html
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+
+def readable(value: Any) -> str:
+    """A number to about four digits, without an exponent; anything else as it is."""
+    if not isinstance(value, float | np.floating):
+        return str(value)
+    if np.isnan(value):
+        return ""
+    size = abs(value)
+    decimals = 0 if size >= 1000 else 1 if size >= 100 else 2 if size >= 1 else 4
+    return "0" if round(value, decimals) == 0 else f"{value:,.{decimals}f}"
+
+
+class Displayed:
+    """Shows as a caption over a table. Subclasses give both; users' text is escaped here."""
+
+    def _caption(self) -> str:
+        raise NotImplementedError
+
+    def _shown_table(self) -> pd.DataFrame:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return f"{self._caption()}\n{self._shown_table().map(readable).to_string()}"
+
+    def _repr_html_(self) -> str:
+        with pd.option_context("display.max_colwidth", None):
+            table = self._shown_table().map(readable).to_html(border=0)
+        # The classes keep MathJax from reading a dollar sign in a name as a formula.
+        return (
+            '<div class="tex2jax_ignore mathjax_ignore">'
+            f"<p>{html.escape(self._caption())}</p>{table}</div>"
+        )
