@@ -49,11 +49,15 @@ def read_counts(
     """
     one_of(missing, "missing", ["refuse", "keep", "zero"])
     wanted = [streams] if isinstance(streams, str) else [] if streams is None else list(streams)
-    expected = f"{' and '.join(map(repr, wanted)) or 'names'} above dates and counts"
+    expected = f"{' and '.join(map(repr, wanted)) or 'names'} above rows with counts and {A_DATE}"
     find_header = partial(_find_header, streams=list(map(str, wanted)))
     table = read_table(path, find_header, expected, encoding, sheet)
     date_column, *columns = table.header.wanted or []
     columns = table.named_columns(columns)
+    remarks = [] if wanted else list(filter(table.is_remarks, columns))
+    for column in remarks[: len(columns) - 1]:
+        table.leave_out(column)
+        columns.remove(column)
     names = pd.Index([tidy(table.header.names[column]) for column in columns])
     if names.has_duplicates:
         raise ValueError(
@@ -99,7 +103,7 @@ def _find_header(rows: list[Row], streams: list[str]) -> Header | None:
     headers.sort(
         key=lambda header: (
             key(header.names[date_column]) not in _DATE_HEADERS,
-            sum(not header.names[column] for column in [date_column, *filled]),
+            sum(not header.names[column] for column in filled),
         )
     )
     for number, names, _ in headers:

@@ -25,7 +25,7 @@ class Histories(NamedTuple):
 
 
 def microseconds(times: pd.Series | pd.DatetimeIndex) -> np.ndarray:
-    clock = pd.DatetimeIndex(times).as_unit("us").values
+    clock = pd.DatetimeIndex(times).to_numpy("M8[us]")  # in UTC, if the times have a zone
     return np.where(np.isnat(clock) | is_open(clock), NEVER, clock.view("int64"))
 
 
@@ -54,9 +54,7 @@ def check_stays(
     for reason, mask in masks.items():
         faults[reason] = np.flatnonzero(mask & sound)
         sound &= ~mask
-    rows = rows.only(sound)
-    rows = rows.only(np.lexsort((rows.exit, rows.entry, rows.person)))
-    duplicate = pd.DataFrame(dict(enumerate(rows[1:]))).duplicated().to_numpy()
+    rows, duplicate = _in_order(rows.only(sound))
     latest_exit = pd.Series(rows.exit).groupby(rows.person).cummax().to_numpy()
     overlap = np.zeros(len(duplicate), bool)
     overlap[1:] = (rows.person[1:] == rows.person[:-1]) & (rows.entry[1:] < latest_exit[:-1])
@@ -64,6 +62,21 @@ def check_stays(
     faults["overlap with an earlier stay"] = np.sort(rows.row[overlap & ~duplicate])
     found = {reason: positions for reason, positions in faults.items() if len(positions)}
     return rows.only(~duplicate & ~overlap), found
+
+
+def _in_order(rows: Histories) -> tuple[Histories, np.ndarray]:
+    """The rows by person, entry, exit and position, and which of them repeat an earlier one."""
+    # One key sorts several times faster than four, and few rows tie on it.
+    key = rows.person * len(rows.row) + np.unique(rows.entry, return_inverse=True)[1]
+    order = np.argsort(key)
+    key = key[order]
+    tied = (np.diff(key, prepend=-1) == 0) | (np.diff(key, append=-1) == 0)
+    ties = order[tied]
+    order[tied] = ties[np.lexsort((ties, rows.exit[ties], key[tied]))]
+    rows = rows.only(order)
+    duplicate = np.zeros(len(order), bool)
+    duplicate[tied] = pd.DataFrame(rows.only(tied)._asdict()).drop(columns="row").duplicated()
+    return rows, duplicate
 
 
 def summary(faults: dict[str, np.ndarray], labels: np.ndarray) -> str:

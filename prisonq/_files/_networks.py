@@ -59,6 +59,12 @@ def read_network(
     fields = _fields(table.header.names)
     others = table.named_columns(sorted(table.columns.keys() - fields.values()))
     names = _prisons(table, fields["prison"])
+    for column in list(filter(table.is_remarks, others)):
+        is_credit = _CREDIT.keys() >= {text.casefold() for text in table.columns[column]}
+        is_prison = key(table.header.names[column]) in {key(str(name)) for name in names}
+        if not is_credit and not is_prison:
+            table.leave_out(column)
+            others.remove(column)
     destinations, free = _destinations(table, others, names)
     table.refuse(
         [key(str(name)) in ("total", "totaal") and name not in destinations for name in names],

@@ -26,6 +26,7 @@ _MARKS = {  # UTF-32 comes first because its mark starts with UTF-16's
 }
 # Western text has accents one or two at a time, and not in the pairs that UTF-8 makes.
 _NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[\xc2-\xc5][\x80-\xbf]")
+_NO_RESULT = re.compile(rb'<c (?![^<>]*t="str")[^<>]*><f[^<>]*>[^<]*</f>(<v ?/>|<v></v>)?</c>')
 
 
 def readings(path: Path, encoding: str | None, sheet: str | None) -> dict[str, Iterator[Row]]:
@@ -112,14 +113,23 @@ def _sheets(path: Path, data: bytes, sheet: str | None) -> dict[str, Iterator[Ro
     import openpyxl
 
     try:
-        size = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist())
+        archive = zipfile.ZipFile(io.BytesIO(data))
+        size = sum(part.file_size for part in archive.infolist())
         if size <= MAX_BYTES:
+            parts = (archive.read(name) for name in archive.namelist() if "worksheets/" in name)
+            uncalculated = any(b"</f>" in part and _NO_RESULT.search(part) for part in parts)
             with warnings.catch_warnings(action="ignore"):  # about styles, which are not used
                 book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
     except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise
         raise ValueError(f"{path} is not a readable xlsx workbook ({error})") from None
     if size > MAX_BYTES:
         raise _too_large(path)
+    if uncalculated:
+        warnings.warn(
+            f"{path} has formulas without a stored result, which read as empty cells: open it "
+            "in a spreadsheet and save it",
+            stacklevel=5,
+        )
     pages = [
         page
         for page in book.worksheets

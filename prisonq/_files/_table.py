@@ -3,6 +3,7 @@
 import os
 import re
 import unicodedata
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice
@@ -48,6 +49,15 @@ class Table:
             raise ValueError(
                 f"{self.file}: {self.cell(found[0], column)}; expected {expected}{more}"
             )
+
+    def leave_out(self, column: int) -> None:
+        name = self.header.names[column]
+        warnings.warn(f"{self.file}: column {name!r} has no numbers and is left out", stacklevel=3)
+
+    def is_remarks(self, column: int) -> bool:
+        """Whether a column has words, and no cell that may be meant as a number."""
+        texts = {text.casefold() for text in self.columns[column]} - NO_VALUE
+        return bool(texts) and all(text[0].isalpha() for text in texts)
 
     def named_columns(self, columns: Iterable[int]) -> list[int]:
         """Those of the columns that have a name, once the others are known to be empty."""
