@@ -7,6 +7,7 @@ import re
 import shutil
 import unicodedata
 import uuid
+from contextlib import suppress
 from pathlib import Path
 from urllib.parse import quote, unquote
 
@@ -49,7 +50,8 @@ def named(cell: str) -> Name:
     if match := re.fullmatch(r"int\((-?[0-9]+)\)", cell):
         return int(match[1])
     if match := re.fullmatch(r"'(.+)'", cell):
-        return unquote(match[1], errors="surrogatepass")
+        with suppress(UnicodeDecodeError):  # then `spelled` did not write it
+            return unquote(match[1], errors="surrogatepass")
     return tidy(cell)
 
 

@@ -54,17 +54,18 @@ def _too_large(path: Path) -> ValueError:
 def _content(path: Path) -> bytes:
     if path.stat().st_size > MAX_BYTES:
         raise _too_large(path)
-    data = bytearray()
-    with path.open("rb") as file:
-        stream = gzip.GzipFile(fileobj=file) if file.peek(2).startswith(b"\x1f\x8b") else file
-        try:
-            while block := stream.read(2**20):
-                data += block
-                if len(data) > MAX_BYTES:
-                    raise _too_large(path)
-        except (gzip.BadGzipFile, EOFError, zlib.error) as error:
-            raise ValueError(f"{path} is a damaged gzip file ({error})") from None
-    return bytes(data)
+    data = path.read_bytes()
+    if not data.startswith(b"\x1f\x8b"):
+        return data
+    try:
+        stream = gzip.GzipFile(fileobj=io.BytesIO(data))
+        while stream.read(2**18):  # measure first, so that a refusal takes no memory
+            if stream.tell() > MAX_BYTES:
+                raise _too_large(path)
+        stream.rewind()
+        return stream.read()
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise ValueError(f"{path} is a damaged gzip file ({error})") from None
 
 
 def _as_utf8(path: Path, data: bytes, encoding: str | None) -> bytes:

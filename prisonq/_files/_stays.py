@@ -11,7 +11,7 @@ from prisonq._csv_writer import tidy
 from prisonq._files._dates import A_DATE, is_open, moments, read_dates
 from prisonq._files._histories import check_stays, summary
 from prisonq._files._source import Row
-from prisonq._files._table import NO_VALUE, FilePath, Header, Table, position, read_table
+from prisonq._files._table import NO_VALUE, FilePath, Header, Table, key, position, read_table
 
 ONLY_PRISON = "all"
 
@@ -66,8 +66,10 @@ def read_stays(
     optional = {"person": person, "prison": prison}
     names = {role: name for role, name in optional.items() if name is not None}
     names |= {"entry": entry, "exit": exit}
-    if not all(isinstance(name, str) and name.strip() for name in names.values()) or entry == exit:
-        raise ValueError(f"each argument must name a column, entry and exit each its own: {names}")
+    if not all(isinstance(name, str) and name.strip() for name in names.values()):
+        raise ValueError(f"each argument must be the name of a column, not {names}")
+    if key(entry) == key(exit):
+        raise ValueError(f"entry and exit must name two columns, not {entry!r} and {exit!r}")
     expected = "one column each for " + ", ".join(f"{role}={names[role]!r}" for role in names)
     find_header = partial(_find_header, names=list(names.values()))
     table = read_table(path, find_header, expected, encoding, sheet)

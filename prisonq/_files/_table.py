@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice
+from operator import itemgetter
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
@@ -134,21 +135,22 @@ def read_table(
 def _collect(file: str, separator: str | None, header: Header, rows: Iterator[Row]) -> Table:
     width = max(column for column, name in enumerate(header.names) if name) + 1
     wanted = sorted(set(header.wanted or range(width)))
+    pick = itemgetter(*wanted)  # gives a tuple, as every table has two columns or more
     width = max(width, wanted[-1] + 1)
     numbers, too_long = [], []
     cells: list[str] = []
     for number, row in enumerate(rows, header.row + 1):
-        if not "".join(row).strip():
+        if not (row and (row[0].strip() or "".join(row).strip())):
             continue
         if len(row) != width:
             if "".join(row[width:]).strip():
                 too_long.append(number)
             row = row + [""] * (width - len(row))
         numbers.append(number)
-        for column in wanted:
-            cells.append(row[column].strip())
+        cells += pick(row)
     if not numbers:
         raise ValueError(f"{file}: expected rows of data below the header in row {header.row}")
-    columns = dict(zip(wanted, np.array(cells, object).reshape(len(numbers), -1).T, strict=True))
+    grid = np.fromiter(map(str.strip, cells), object, len(cells)).reshape(len(numbers), -1)
+    columns = dict(zip(wanted, grid.T, strict=True))
     numbered = np.array(numbers)
     return Table(file, separator, header, numbered, columns, np.isin(numbered, too_long))

@@ -1,6 +1,7 @@
 """How reading and estimating scale, on synthetic stays: python -m tests.benchmarks.reading
 
-Each measurement runs in a fresh process, so that its peak memory is its own.
+Each measurement runs in a fresh process, so that its peak memory is its own. Times are processor
+time, which other work on the machine disturbs less than the clock.
 """
 
 import multiprocessing
@@ -49,10 +50,10 @@ def read_and_estimate(path, style):
 
 
 def measured(task, *arguments):
-    started = time.perf_counter()
+    started = time.process_time()
     task(*arguments)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return time.perf_counter() - started, peak / (1e9 if sys.platform == "darwin" else 1e9 / 1024)
+    return time.process_time() - started, peak / (1e9 if sys.platform == "darwin" else 1e9 / 1024)
 
 
 def in_fresh_process(task, *arguments):
@@ -71,7 +72,7 @@ def main():
                 seconds[rows], peak = in_fresh_process(read_and_estimate, path, style)
                 print(
                     f"{style} dates, {rows:,} rows: {seconds[rows] / bare:.1f} times a bare "
-                    f"pandas.read_csv ({seconds[rows]:.1f} s, peak {peak:.2f} GB)"
+                    f"pandas.read_csv ({seconds[rows]:.1f} s CPU, peak {peak:.2f} GB)"
                 )
             growth = seconds[LARGE] / seconds[SMALL]
             print(f"{style} dates: {LARGE // SMALL} times the rows take {growth:.1f} times as long")
