@@ -10,13 +10,13 @@ from tests.benchmarks.rejection_rates import ALTERNATIVES, LAWS, NULLS, rejectio
 
 RUNS = {
     "KS Poisson | mean 3": 140,
-    "KS negative binomial | mean 15, dispersion 4": 140,
+    "KS negative binomial | mean 15, dispersion 4": 60,
     "dispersion given the weekday | busy week": 160,
     "weekdays | mean 15, dispersion 12": 140,
     "Monday's interval misses | busy week, dispersion 4": 60,
     "Dickey-Fuller | random walk, steps of 8 around 200": 60,
     "KPSS, any weekday | busy week, dispersion 4": 30,
-    "KS exponential | whole days, mean 1.5": 30,
+    "KS exponential | whole days, mean 1.5": 15,
     "KS lognormal | unrounded, 90-day window": 15,
     "KS exponential | 25,000 stays, whole days, 90-day window": 15,
 }

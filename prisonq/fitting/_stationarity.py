@@ -32,9 +32,6 @@ def stationarity(counts: Any) -> Finding:
     >>> stationarity(synthetic).table.loc["all days", "reading"]
     'drifts'
     """
-    # Importing statsmodels takes a second or so, and nothing else in the library needs it.
-    from statsmodels.stats.multitest import multipletests
-
     series = daily_counts(counts)
     rows = {"all days": _tests(_without_weekly_pattern(series))}
     if has_dates(series):
@@ -45,14 +42,10 @@ def stationarity(counts: Any) -> Finding:
     if "all days" not in tested:
         raise ValueError(f"counts cannot be tested: the series is {rows['all days']['reading']}")
 
-    tested_weekdays = tested[1:]
-    if len(tested_weekdays):
-        for p in ("adf_p", "kpss_p"):
-            raw = table.loc[tested_weekdays, p]
-            table.loc[tested_weekdays, p] = multipletests(raw, method="holm")[1]
-    readings = [
-        READINGS[tuple(row)] for row in table.loc[tested, ["adf_p", "kpss_p"]].le(LEVEL).values
-    ]
+    for p in ("adf_p", "kpss_p"):
+        table.loc[tested[1:], p] = _holm(table.loc[tested[1:], p])
+    rejected = table.loc[tested, ["adf_p", "kpss_p"]] <= LEVEL
+    readings = [READINGS[walk, level] for walk, level in rejected.to_numpy()]
     table.loc[tested, "reading"] = [word for word, _ in readings]
     verdict = (
         f"{readings[0][1]}{_on_weekdays(table.iloc[1:])} Dickey-Fuller's null is a random walk, "
@@ -71,6 +64,7 @@ def _without_weekly_pattern(counts: pd.Series) -> np.ndarray:
 
 
 def _tests(values: np.ndarray) -> dict[str, Any]:
+    # Importing statsmodels is slow, and only these two tests need it.
     from statsmodels.tools.sm_exceptions import ModelWarning
     from statsmodels.tsa.stattools import adfuller, kpss
 
@@ -107,6 +101,11 @@ def kpss_p(statistic: float) -> float:
     q = (4 * k + 1) ** 2 / (16 * statistic)
     terms = special.binom(k - 0.5, k) * np.sqrt(4 * k + 1) * np.exp(-2 * q) * special.kve(0.25, q)
     return max(1 - terms.sum() / (np.pi * np.sqrt(statistic)), 0.0)
+
+
+def _holm(p: pd.Series) -> pd.Series:
+    """As statsmodels' multipletests, which spends a whole garbage collection on each call."""
+    return (p.sort_values() * np.arange(len(p), 0, -1)).cummax().clip(upper=1)
 
 
 def _on_weekdays(rows: pd.DataFrame) -> str:

@@ -149,8 +149,8 @@ def _quantiles(axes: Any, fit: StaysFit) -> None:
         axes.plot(observed, fitted, marker + dash, color=colour, ms=3, lw=1, label=label)
 
     # The sampling noise of each share, carried over to days by the best fit, around the diagonal.
-    noise = 1.96 * (1 - share) * np.sqrt(records.log_variance[picked])
-    shares = np.clip([share - noise, share, share + noise], 1e-9, 1 - 1e-9)
+    noise = 1.96 * np.sqrt(records.log_variance[picked]) / (1 - records.survival[picked])
+    shares = special.expit(special.logit(share) + np.outer([-1, 0, 1], noise))
     least, middle, most = np.maximum(fit._laws[fit.best].quantile(shares), 1e-200)
     axes.fill_between(observed, observed * least / middle, observed * most / middle, color=PALE)
     limits = (observed[0] / 2, 3 * observed[-1])
