@@ -12,3 +12,6 @@ __all__ = [
     "ReliabilityWarning",
     "Terms",
 ]
+from prisonq._data import netherlands_1995, hospital
+from prisonq._simulation.steady_state import simulate
+from prisonq._solvers.solve import solve

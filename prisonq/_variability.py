@@ -54,6 +54,40 @@ class Terms:
             )
         return self.cv**-2 if self.family == "gamma" else math.sqrt(spread)
 
+    def _standard_mean(self) -> float:
+        """The mean of the family's standard form, which has scale 1."""
+        shape = self._shape()
+        match self.family:
+            case "lognormal":
+                return math.exp(shape**2 / 2)
+            case "weibull":
+                return math.gamma(1 + 1 / shape)
+            case "resampled":
+                return float(np.mean(self.sample))
+        return shape
+
+    def _squared_cv(self) -> float:
+        if self.family == "resampled":
+            return float(np.var(self.sample) / np.mean(self.sample) ** 2)
+        return 0.0 if self.family == "fixed" else (self.cv or 1.0) ** 2
+
+    def _remaining(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        """What is left of the standard terms of people found inside, where long ones abound."""
+        shape = self._shape()
+        match self.family:
+            case "fixed":
+                whole = np.ones(count)
+            case "lognormal":
+                whole = rng.lognormal(shape**2, shape, count)
+            case "weibull":
+                whole = rng.gamma(1 + 1 / shape, size=count) ** (1 / shape)
+            case "resampled":
+                sample = np.array(self.sample)
+                whole = rng.choice(sample, count, p=sample / sample.sum())
+            case _:
+                whole = rng.gamma(shape + 1, size=count)
+        return whole * rng.random(count)
+
 
 @dataclass(frozen=True)
 class Arrivals:

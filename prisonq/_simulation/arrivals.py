@@ -1,0 +1,95 @@
+"""Outside arrivals, drawn a slice of time ahead for the kernel."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from prisonq._network import Arrays
+from prisonq._variability import Arrivals
+
+POISSON = Arrivals()
+YEAR = 365.25
+EVENTS_A_SLICE = 2**16  # a few milliseconds of work: Ctrl-C is heard between slices
+
+Slice = tuple[np.ndarray, np.ndarray, np.ndarray]
+
+
+@dataclass(frozen=True)
+class Rates:
+    """Inflow through time: a level by [period, prison], times yearly growth from day 0."""
+
+    starts: np.ndarray  # of the periods; the first also holds for all earlier times
+    levels: np.ndarray
+    growth: np.ndarray
+
+    def __call__(self, j: int, times: np.ndarray) -> np.ndarray:
+        level = self.levels[np.searchsorted(self.starts[1:], times, side="right"), j]
+        return level * np.exp(np.maximum(times, 0) * (math.log1p(self.growth[j]) / YEAR))
+
+
+@dataclass(frozen=True)
+class Inflow:
+    """The arrival process of a whole network.
+
+    Poisson arrivals are drawn at the rates of `peak` and thinned to `rate(prison, times)`. Runs
+    that share a peak and a seed thus meet the same people, as far as their inflows allow.
+    """
+
+    peak: Arrays
+    patterns: Sequence[Arrivals]
+    first_weekday: int = 0
+    rate: Rates | None = None
+
+    def slices(self, start: float, seed: int, replication: int) -> Iterator[tuple[float, Slice]]:
+        """Without end: the time a slice runs to, and its times, prisons and personal streams."""
+        generators = {
+            j: np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(replication, j)))
+            for j in np.flatnonzero(self.peak.inflow).tolist()
+        }
+        events_a_day = self.peak.inflow.sum() + self.peak.visits().sum()
+        length = EVENTS_A_SLICE / events_a_day if generators else math.inf
+        begin = start
+        if generators and any(pattern != POISSON for pattern in self.patterns):
+            begin, length = math.floor(start), min(math.ceil(length), EVENTS_A_SLICE)
+        while True:
+            drawn = [self._draw(j, rng, begin, length) for j, rng in generators.items()]
+            drawn.append((np.array([math.inf]), np.zeros(1, np.uint64)))
+            times, streams = (np.concatenate(part) for part in zip(*drawn, strict=True))
+            prisons = np.repeat([*generators, 0], [len(part) for part, _ in drawn])
+            order = np.argsort(times, kind="stable")
+            if begin < start:
+                order = order[times[order] >= start]
+            begin += length
+            yield begin, (times[order], prisons[order], streams[order])
+
+    def _draw(
+        self, j: int, rng: np.random.Generator, begin: float, length: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        peak, poisson = self.peak.inflow[j], self.patterns[j] == POISSON
+        if poisson:
+            gaps = rng.standard_exponential(rng.poisson(peak * length) + 1).cumsum()
+            times = begin + gaps[:-1] * (length / gaps[-1])  # uniform, and in order with no sort
+        else:
+            days = np.arange(begin, begin + length, dtype=np.int64)
+            dates = np.repeat(days, self._daily_counts(j, rng, days))
+            times = np.sort(dates + rng.random(len(dates)))
+        streams = rng.bit_generator.random_raw(len(times))
+        if poisson and self.rate is not None:
+            kept = peak * rng.random(len(times)) < self.rate(j, times)
+            return times[kept], streams[kept]
+        return times, streams
+
+    def _daily_counts(self, j: int, rng: np.random.Generator, days: np.ndarray) -> np.ndarray:
+        pattern = self.patterns[j]
+        if pattern.replay is not None:
+            return np.array(pattern.replay, np.int64)[days % len(pattern.replay)]
+        means = np.full(len(days), self.peak.inflow[j])
+        if self.rate is not None:
+            means = self.rate(j, days + 0.5)
+        if pattern.weekdays is not None:
+            means = means * np.array(pattern.weekdays)[(days + self.first_weekday) % 7]
+        if (extra := pattern.dispersion - 1) > 0:
+            means = rng.gamma(means / extra, extra)
+        return rng.poisson(means)

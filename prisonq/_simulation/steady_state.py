@@ -1,0 +1,184 @@
+"""CellSim: long-run measures by simulation."""
+
+import math
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from prisonq._checks import ByPrison, ReliabilityWarning, number, whole
+from prisonq._network import Arrays, Network, checked_network
+from prisonq._progress import Progress, replicate
+from prisonq._results import ratio
+from prisonq._simulation import inputs, kernel
+from prisonq._simulation.arrivals import Inflow, Rates
+from prisonq._simulation.result import Simulation, read_log, summarise
+from prisonq._simulation.run import Run
+from prisonq._simulation.run_length import doubts, events_a_day, time_scales
+from prisonq._solvers.stability import refuse_certain_overload
+from prisonq._variability import Arrivals, Terms
+
+MAX_DEFAULT_EVENTS = 10**10
+MAX_LOGGED_EVENTS = 50_000_000
+LAST_LOGGED_YEAR = 9000  # readers take the year 9999 to mean "still inside"
+
+
+def simulate(
+    net: Network,
+    days: float | None = None,
+    warmup: float | None = None,
+    replications: int = 1,
+    seed: int | None = 0,
+    n_jobs: int = -1,
+    *,
+    batches: int = 20,
+    routings: int | None = None,
+    terms: Terms | str | ByPrison | None = None,
+    arrivals: Arrivals | ByPrison | None = None,
+    log: bool = False,
+    start: Any = inputs.FIRST_DAY,
+) -> Simulation:
+    """Simulate a network from empty, and estimate its long-run measures with 95% intervals.
+
+    Args:
+        days: what each replication measures after its `warmup`. Both follow from the network
+            unless given.
+        replications: independent runs. A single one gets its intervals from `batches` means.
+        seed: one seed gives the same numbers for any `n_jobs`. None draws a fresh one.
+        n_jobs: workers for the replications; -1 is all cores.
+        routings: end each batch after this many ended terms, in place of `days`. The paper's run
+            is `batches=40, routings=20_000`.
+        terms, arrivals: `Terms` and `Arrivals`, one for all prisons or by prison. The defaults are
+            exponential and Poisson.
+        log: keep every stay and event of a single replication.
+        start: the date of the first measured day, for weekdays and the log.
+
+    Warns with `ReliabilityWarning` when the run has plainly not settled or its batches are short.
+
+    >>> net = Network({"A": 1, "B": 1}, {"A": 1}, {"A": 1, "B": 1}, {"A": {"B": 1}})
+    >>> round(float(simulate(net, seed=1).table.loss["A"]), 2)  # exactly 9/17
+    0.53
+    """
+    (run,) = simulate_together(
+        [checked_network(net)],
+        days=days,
+        warmup=warmup,
+        replications=replications,
+        seed=seed,
+        n_jobs=n_jobs,
+        batches=batches,
+        routings=routings,
+        terms=terms,
+        arrivals=arrivals,
+        log=log,
+        start=start,
+    )
+    return run
+
+
+def simulate_together(
+    nets: Sequence[Network],
+    *,
+    days: float | None = None,
+    warmup: float | None = None,
+    replications: int = 1,
+    seed: int | None = 0,
+    n_jobs: int = -1,
+    batches: int = 20,
+    routings: int | None = None,
+    terms: Any = None,
+    arrivals: Any = None,
+    log: bool = False,
+    start: Any = inputs.FIRST_DAY,
+) -> list[Simulation]:
+    """Networks of the same prisons, run for the same time on common random numbers."""
+    names = nets[0]._names
+    shapes, patterns = inputs.checked_terms(terms, nets[0]), inputs.checked_arrivals(arrivals, nets[0])
+    models = inputs.with_replayed_inflow([net._arrays for net in nets], patterns)
+    replications, batches = whole(replications, "replications", 1), whole(batches, "batches", 2)
+    start, seed = inputs.checked_date(start, "start"), inputs.checked_seed(seed)
+    if routings is not None:
+        routings = whole(routings, "routings", 1)
+        if days is not None:
+            raise ValueError("give days or routings, not both: each sets the length of the run")
+        if not all(model.inflow.any() for model in models):
+            raise ValueError("a network with no inflow has no routings to count: give days")
+    for model in models:
+        inputs.refuse_oversize(model, replications * batches)
+        refuse_certain_overload(model, names)
+
+    # Unlimited cells can overload a prison in ways that only the solver sees.
+    ask_solver = days is None or warmup is None or any(np.isinf(m.cells).any() for m in models)
+    scales = [time_scales(model, names, shapes, ask_solver) for model in models]
+    _, usual_warmup, usual_days = np.max(scales, axis=0).tolist()
+    rate = max(map(events_a_day, models))
+    if days is None and routings is None and usual_days * rate > MAX_DEFAULT_EVENTS:
+        raise ValueError(
+            f"this network needs about {usual_days:,.0f} days, or {usual_days * rate:.1e} events, "
+            "for sound intervals. Give days yourself to run it all the same, or use solve"
+        )
+    warmup = usual_warmup if warmup is None else number(warmup, "warmup")
+    if routings is not None:
+        days = batches * routings / models[0].visits().sum()  # a guess, for the progress bar
+    days = usual_days if days is None else number(days, "days", above=True)
+    if log:
+        _refuse_oversize_log(replications, (warmup + days) * rate, start.year + days / 365)
+
+    peak = models[0]._replace(inflow=np.max([model.inflow for model in models], axis=0))
+    varies = any((model.inflow != peak.inflow).any() for model in models)
+    results = []
+    for net, model, scale in zip(nets, models, scales, strict=True):
+        rates = Rates(np.zeros(1), model.inflow[None], np.zeros(len(names))) if varies else None
+        inflow = Inflow(peak, patterns, start.weekday(), rates)
+        job = _Replication(model, shapes, inflow, seed, warmup, days, batches, routings, log)
+        rows_of_each, records = zip(*replicate(job, replications, n_jobs, "simulating"), strict=True)
+        rows = np.array(rows_of_each)
+        _warn_of_doubts(rows, net, scale.memory)
+        logs = read_log(np.concatenate(records[0]), net, start) if log else (None, None)
+        results.append(summarise(net, rows, warmup, logs))
+    return results
+
+
+@dataclass(frozen=True)
+class _Replication:
+    model: Arrays
+    terms: list[Terms]
+    inflow: Inflow
+    seed: int
+    warmup: float
+    days: float
+    batches: int
+    routings: int | None
+    log: bool
+
+    def __call__(self, index: int, progress: Progress) -> tuple[np.ndarray, list[np.ndarray]]:
+        def report(now: float) -> None:
+            progress.report(index, min((now + self.warmup) / (self.days + self.warmup), 1))
+
+        slices = self.inflow.slices(-self.warmup, self.seed, index)
+        run = Run(self.model, self.terms, slices, -self.warmup, self.log)
+        run.measure(np.zeros(1), report)
+        marks = np.linspace(0, self.days, self.batches + 1)[1:]
+        if self.routings is not None:
+            marks[:] = math.inf
+        return run.measure(marks, report, self.routings or -1), run.log_chunks
+
+
+def _refuse_oversize_log(replications: int, events: float, last_year: float) -> None:
+    if replications > 1:
+        raise ValueError("a log is the record of one run: leave replications at 1")
+    if events > MAX_LOGGED_EVENTS or last_year > LAST_LOGGED_YEAR:
+        raise ValueError(
+            f"a log holds up to {MAX_LOGGED_EVENTS:,} events before the year {LAST_LOGGED_YEAR}, "
+            f"and this run has about {events:,.0f} until {last_year:.0f}: give fewer days"
+        )
+
+
+def _warn_of_doubts(rows: np.ndarray, net: Network, memory: float) -> None:
+    pooled = rows.sum(axis=0)
+    occupied = ratio(pooled[:, kernel.OCCUPIED], pooled[:, kernel.DAYS])
+    batch_days = pooled[:, kernel.DAYS].mean() if len(rows) == 1 else None
+    for doubt in doubts(occupied, net._names, batch_days, memory):
+        warnings.warn(doubt, ReliabilityWarning, stacklevel=4)

@@ -1,0 +1,235 @@
+"""The equations of the refined method, compiled. docs/methods.md derives them.
+
+Each prison is a birth-death chain with four unknowns. `_isolate` solves one chain, and `_couple`
+says how far the chains are from agreeing with one another.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from prisonq._jit import compiled
+
+PRESSURE, HOLD, SOURCES, SPREAD = range(4)  # the unknowns, all logarithms
+FULL, OCCUPIED, LINE, JOINING, LEAVING, LINE_VARIANCE, SMOOTHNESS, RELAXATION = range(8)
+NEGLIGIBLE = 1e-15  # of the weight of the likeliest state
+MOST_SOURCES = 1e10  # stands in for the unlimited cells of a feeder
+LEAST_FEEDBACK = 0.05  # what a blocked cell costs a feeder with room to spare, against a full one
+NUDGE = 1e-6
+
+# Nothing here allocates, and leaving out reference counts halves the time to compile.
+kernel = compiled(_nrt=False)
+helper = compiled(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+
+
+class System(NamedTuple):
+    cells: np.ndarray  # may be fractional
+    inflow: np.ndarray
+    term: np.ndarray
+    routing: np.ndarray
+    credit: np.ndarray
+    fed: np.ndarray  # whether any other prison sends people here
+    cycles: np.ndarray  # a row each: its length, then its prisons with the first repeated
+    # Working space
+    chains: np.ndarray  # by [prison, FULL ... RELAXATION]
+    due: np.ndarray  # how often someone who takes a cell at i falls due at j before leaving it
+    waiting: np.ndarray  # mean people by [held, due]
+    scratch: np.ndarray
+
+
+@kernel
+def residuals(system: System, unknowns: np.ndarray, out: np.ndarray) -> None:
+    for j in range(len(unknowns)):
+        _isolate(system, j, unknowns[j])
+    _couple(system, unknowns, out)
+
+
+@kernel
+def nudged_residuals(system: System, unknowns: np.ndarray, out: np.ndarray) -> None:
+    """The residuals after a nudge to each unknown, by [prison, unknown]. Follows `residuals`.
+
+    A nudge changes one chain alone, which makes a Jacobian far cheaper than it looks.
+    """
+    for j in range(len(unknowns)):
+        for which in range(4):
+            kept = unknowns[j, which]
+            unknowns[j, which] += NUDGE
+            _isolate(system, j, unknowns[j])
+            _couple(system, unknowns, out[j, which])
+            unknowns[j, which] = kept
+        _isolate(system, j, unknowns[j])
+
+
+@helper
+def _isolate(system: System, j: int, unknowns: np.ndarray) -> None:
+    """Sum prison j's chain outward from its mode, so that the cost grows as the root of its size."""
+    cells, outside, out = system.cells[j], system.inflow[j], system.chains[j]
+    pressure, hold = system.fed[j] * math.exp(unknowns[PRESSURE]), math.exp(unknowns[HOLD])
+    if cells == math.inf:
+        out[FULL] = out[LINE] = out[LINE_VARIANCE] = out[SMOOTHNESS] = 0
+        out[JOINING], out[LEAVING] = pressure / hold, outside + pressure / hold
+        out[OCCUPIED], out[RELAXATION] = out[LEAVING] * hold, 1 / hold
+        return
+    sources, spread = math.hypot(math.exp(unknowns[SOURCES]), pressure), math.exp(unknowns[SPREAD])
+    skipping = system.credit[j] / system.term[j]
+    # Written so that a long line is about as long as the pressure: in the arrival rate itself
+    # the line is too steep for Newton's method.
+    inside = (cells / hold + pressure * skipping) * pressure / (1 + pressure)
+    inside *= 1 + pressure / sources
+    births, usual = outside + inside, min((outside + inside) * hold, cells)
+    full_deaths = _deaths(cells, usual, spread) / hold
+
+    # A state is the number of people beyond the cells: negative while some are free.
+    if usual < cells:
+        mode = np.floor(usual - cells)
+    else:
+        mode = np.floor(max(inside - full_deaths, 0) / (inside / sources + skipping + 1e-300))
+    centre, line_centre = max(cells + min(mode, 0.0), 0.0), max(mode, 0.0)
+    total = full = joining = leaving = taken = taken_squared = line = line_squared = 0.0
+    for step in (1.0, -1.0):
+        state, weight = mode, 1.0
+        while weight > 0:
+            occupied, waiting = max(cells + min(state, 0.0), 0.0), max(state, 0.0)
+            arriving = inside * max(1 - waiting / sources, 0.0)
+            deaths = full_deaths if state >= 0 else _deaths(occupied, usual, spread) / hold
+            if state != mode:  # the weight so far lacks this state's side of the balance
+                weight /= deaths + waiting * skipping if step > 0 else arriving + outside * (state < 0)
+            if step > 0 or state != mode:
+                total += weight
+                full += weight * (state >= 0)
+                joining += weight * arriving
+                leaving += weight * deaths
+                taken += weight * (occupied - centre)
+                taken_squared += weight * (occupied - centre) ** 2
+                line += weight * (waiting - line_centre)
+                line_squared += weight * (waiting - line_centre) ** 2
+            rate = arriving + outside * (state < 0) if step > 0 else deaths + waiting * skipping
+            if weight <= NEGLIGIBLE:
+                break
+            state, weight = state + step, weight * rate
+    taken, line = taken / total, line / total
+    taken_variance = taken_squared / total - taken**2
+    out[FULL], out[JOINING], out[LEAVING] = full / total, joining / total, leaving / total
+    out[OCCUPIED], out[LINE] = centre + taken, line_centre + line
+    out[LINE_VARIANCE] = line_squared / total - line**2
+    unbounded_variance = out[OCCUPIED] * (1 + spread) / 2
+    out[SMOOTHNESS] = max(1 - taken_variance / unbounded_variance, 0.0)
+    variance = taken_variance + out[LINE_VARIANCE] + 2 * out[LINE] * (cells - out[OCCUPIED])
+    out[RELAXATION] = (out[LEAVING] + skipping * out[LINE]) / max(variance, 1e-300)
+
+
+@helper
+def _deaths(occupied: float, usual: float, spread: float) -> float:
+    """`occupied` itself, bent around `usual` so that the variance is (1 + spread) / 2 as large."""
+    return occupied * (occupied + spread * usual) / (spread * occupied + usual)
+
+
+@helper
+def _couple(system: System, unknowns: np.ndarray, out: np.ndarray) -> None:
+    chains, due, waiting, count = system.chains, system.due, system.waiting, len(unknowns)
+    _follow_skips(system)
+    exchanges_matter = False
+    for i in range(count):
+        for j in range(count):
+            flow = chains[i, LEAVING] * due[i, j] * (i != j)
+            waiting[i, j] = flow * chains[j, LINE] / chains[j, JOINING] if flow else 0.0
+        system.scratch[i] = _blocked(waiting, i)
+        exchanges_matter |= not system.credit[i]
+    if exchanges_matter:
+        exchange(system)
+
+    for j in range(count):
+        own, hold = chains[j], chains[j, OCCUPIED] / chains[j, LEAVING]
+        # With credit an exchange swaps one unserved cell for another, and frees nothing.
+        blocked = system.scratch[j] if system.credit[j] else _blocked(waiting, j)
+        needed = system.term[j] * (1 + due[j, j]) + blocked / own[LEAVING]
+        out[j, HOLD] = math.log(hold / needed)
+
+        sent = feedback = excess = 0.0
+        for i in range(count):
+            if i == j:
+                continue
+            other, cells = chains[i], system.cells[i]
+            prompt = own[RELAXATION] / (own[RELAXATION] + other[RELAXATION])
+            if waiting[j, i] > 0:  # a line that swings more than a Poisson count does
+                share = waiting[j, i] / other[LINE]
+                excess += share**2 * (other[LINE_VARIANCE] - other[LINE]) * prompt
+            flow = other[LEAVING] * due[i, j]
+            sent += flow
+            if flow and cells < math.inf:
+                feedback += flow**2 * (other[SMOOTHNESS] / other[OCCUPIED] + LEAST_FEEDBACK / cells)
+                # A feeder that sends people home passes on a smoother stream than a Poisson one.
+                lost_load = system.inflow[i] * other[FULL] * other[OCCUPIED] / other[LEAVING]
+                lacking = lost_load * (cells - other[OCCUPIED])
+                excess -= (flow * hold / other[OCCUPIED]) ** 2 * lacking * prompt
+        relative = 2 * excess / own[OCCUPIED]
+        out[j, SPREAD] = unknowns[j, SPREAD] - math.copysign(math.log1p(abs(relative)), relative)
+        out[j, PRESSURE], out[j, SOURCES] = unknowns[j, PRESSURE], unknowns[j, SOURCES]
+        if system.fed[j]:
+            out[j, PRESSURE] = math.log(own[JOINING] / sent)
+            out[j, SOURCES] += math.log(feedback / sent**2 + 1 / MOST_SOURCES)
+
+
+@helper
+def _blocked(waiting: np.ndarray, i: int) -> float:
+    total = 0.0
+    for people in waiting[i]:
+        total += people
+    return total
+
+
+@helper
+def _follow_skips(system: System) -> None:
+    """Fill `due`, by folding each prison's skips into the routing in turn."""
+    due, skip, count = system.due, system.scratch, len(system.cells)
+    for i in range(count):
+        line = system.chains[i, LINE] * system.credit[i]
+        skip[i] = line / (system.chains[i, JOINING] * system.term[i]) if line else 0.0
+        for j in range(count):
+            due[i, j] = system.routing[i, j]
+    for k in range(count):
+        if skip[k]:
+            rounds = 1 / (1 - skip[k] * due[k, k])
+            for i in range(count):
+                through = skip[k] * rounds * due[i, k]
+                if through and i != k:
+                    for j in range(count):
+                        due[i, j] += through * due[k, j]
+            for j in range(count):
+                due[k, j] *= rounds
+    # Nobody skips the prison whose cell he holds: he starts a new term there (rule 4).
+    for i in range(count):
+        terms_a_cell = 1 / (1 - due[i, i] * (1 - skip[i]))
+        for j in range(count):
+            due[i, j] *= terms_a_cell
+
+
+@kernel
+def exchange(system: System) -> None:
+    """Rule 5: take the same number off every link of a cycle, until it could hardly stand."""
+    waiting = system.waiting
+    for cycle in system.cycles:
+        length, least = cycle[0], math.inf
+        for link in range(1, length + 1):
+            least = min(least, waiting[cycle[link], cycle[link + 1]])
+        if not least > NEGLIGIBLE:
+            continue
+        # Bracketed Newton steps on the log-odds that someone on the thinnest link is left.
+        odds, low, high, crowding = 0.0, -60.0, 60.0, 2.0**length
+        while high - low > 1e-12:
+            left, gone = least / (1 + math.exp(-odds)), least / (1 + math.exp(odds))
+            stands, slope = 1 / gone + crowding, 1 / (gone * (1 + crowding * gone))
+            for link in range(1, length + 1):
+                anyone = math.tanh(waiting[cycle[link], cycle[link + 1]] - least + left)
+                stands, slope = stands * anyone, slope + 1 / anyone - anyone
+            change = math.log(stands) / max(slope * left * gone / least, 1e-9)
+            low, high = (low, odds) if change > 0 else (odds, high)
+            odds -= change
+            if abs(change) < 1e-7:
+                break
+            if not low < odds < high:
+                odds = (low + high) / 2
+        for link in range(1, length + 1):
+            i, j = cycle[link], cycle[link + 1]
+            waiting[i, j] = waiting[i, j] - least + least / (1 + math.exp(-odds))

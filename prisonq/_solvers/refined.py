@@ -1,0 +1,201 @@
+"""The refined decomposition: Newton's method on the equations in `equations`."""
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from prisonq._checks import ConvergenceError, Name
+from prisonq._network import Arrays, reachable
+from prisonq._results import Totals, ratio
+from prisonq._solvers import equations as eq
+from prisonq._solvers.stability import no_steady_state
+
+MAX_PRISONS = 200
+MAX_CYCLES = 1_000
+TOLERANCE = 1e-9
+LONGEST_STEP = 3.0  # in a logarithm
+LARGEST_PRESSURE = math.log(1e12)
+ENDLESS_LINE = 2e4  # held in unlimited cells, this is a load within about 0.01% of the limit
+
+
+class Refined(NamedTuple):
+    totals: Totals  # for one day
+    unknowns: np.ndarray  # where to start on a similar network
+    relaxation: np.ndarray  # the rate at which each prison forgets its state
+    steps: list[np.ndarray]  # the chains after each iteration
+    used: np.ndarray  # the prisons that anyone reaches, which alone have chains
+
+    def history(self) -> list[dict[str, np.ndarray]]:
+        chains = np.zeros((len(self.steps), len(self.used), 8))
+        if self.steps:
+            chains[:, self.used] = self.steps
+        open_to_outside = self.totals.arrivals > 0
+        return [
+            {"occupied": c[eq.OCCUPIED], "line": c[eq.LINE], "loss": c[eq.FULL] * open_to_outside}
+            for c in chains.swapaxes(1, 2)
+        ]
+
+
+def solve_refined(net: Arrays, names: Sequence[Name], start: np.ndarray | None = None) -> Refined:
+    if len(names) > MAX_PRISONS:
+        raise ValueError(
+            f"the refined method takes up to {MAX_PRISONS} prisons, not {len(names)}: simulate"
+        )
+    used = reachable(net.inflow > 0, net.routing)
+    totals, relaxation = np.zeros((8, len(names))), np.full(len(names), math.inf)
+    totals[-1] = 1
+    if not used.any():
+        return Refined(Totals(*totals), np.zeros((0, 4)), relaxation, [], used)
+    part = net if used.all() else net.only(used)
+    system, steps = _system(part), list[np.ndarray]()
+    with np.errstate(all="ignore"):  # a wild trial step may overflow, and is then refused
+        unknowns = None if start is None else _newton(system, start, steps)
+        if unknowns is None:
+            unknowns = _newton(system, _first_guess(part, system), steps)
+        if unknowns is None:
+            unknowns = _raise_load_gradually(part, system, steps, np.array(names, object)[used])
+    totals[:-1, used] = _totals(system)
+    relaxation[used] = system.chains[:, eq.RELAXATION]
+    return Refined(Totals(*totals), unknowns, relaxation, steps, used)
+
+
+def line_time_scales(net: Arrays, names: Sequence[Name]) -> tuple[float, float]:
+    """In days: the memory of the slowest prison, and the time that the lines take to fill."""
+    if len(names) > MAX_PRISONS:
+        return 0.0, 0.0
+    solved = solve_refined(net, names)
+    line, visits = solved.totals.line * ~net.credit, solved.totals.entries
+    # A line fills by its surplus of arrivals, or by diffusion if that is quicker.
+    growth = np.maximum(net.visits() - visits, ratio(visits, line))
+    return float(1 / solved.relaxation.min()), float(ratio(line, growth).sum())
+
+
+def _system(net: Arrays) -> eq.System:
+    count = len(net.cells)
+    links = (net.routing > 0) & ~np.eye(count, dtype=bool)
+    cycles = _cycles(links.tobytes(), net.credit.tobytes())
+    space = np.zeros((count, 8)), np.zeros((count, count)), np.zeros((count, count))
+    return eq.System(*net, links.any(axis=0), cycles, *space, np.zeros(count))
+
+
+def _first_guess(net: Arrays, system: eq.System) -> np.ndarray:
+    load = net.visits() @ net.routing * net.term
+    share = np.minimum(load / net.cells, 0.9)
+    pressure = np.where(np.isinf(net.cells), load, share / (1 - share))
+    sources = np.minimum(net.cells, eq.MOST_SOURCES) @ (net.routing > 0)
+    guess = np.ones((len(load), 4))
+    guess[:, eq.HOLD] = net.term / (1 - np.minimum(net.routing.diagonal(), 1 - 1e-9))
+    guess[system.fed, eq.PRESSURE] = pressure[system.fed].clip(1e-300)
+    guess[system.fed, eq.SOURCES] = sources[system.fed]
+    return np.log(guess)
+
+
+def _newton(
+    system: eq.System, unknowns: np.ndarray, steps: list[np.ndarray], patience: int = 60
+) -> np.ndarray | None:
+    """The root, or None. Broyden's update stands in for a new Jacobian while all goes well."""
+
+    def evaluate(point: np.ndarray) -> tuple[np.ndarray, float]:
+        out = np.full(point.shape, math.inf)
+        if point[:, eq.PRESSURE].max() < LARGEST_PRESSURE:
+            eq.residuals(system, point, out)
+        errors = out.ravel()
+        return errors, math.sqrt(errors @ errors)
+
+    unknowns = unknowns.copy()
+    (errors, size), jacobian = evaluate(unknowns), None
+    for _ in range(patience):
+        if size < TOLERANCE:
+            return unknowns
+        if fresh := jacobian is None:
+            nudged = np.empty(unknowns.shape * 2)
+            eq.nudged_residuals(system, unknowns, nudged)
+            jacobian = (nudged.reshape(len(errors), -1) - errors).T / eq.NUDGE
+        try:
+            step = np.linalg.solve(jacobian, -errors)
+        except np.linalg.LinAlgError:
+            return None
+        longest = np.abs(step).max()
+        if not math.isfinite(longest):
+            return None
+        step *= min(1, LONGEST_STEP / longest)
+        for _ in range(12 if fresh else 1):
+            trial = unknowns + step.reshape(unknowns.shape)
+            trial_errors, trial_size = evaluate(trial)
+            if trial_size < size:
+                break
+            step /= 2
+        else:
+            if fresh:
+                return None
+            (errors, size), jacobian = evaluate(unknowns), None
+            continue
+        surprise = trial_errors - errors - jacobian @ step
+        promising = trial_size < size / 2
+        jacobian = jacobian + surprise[:, None] * (step / (step @ step)) if promising else None
+        unknowns, errors, size = trial, trial_errors, trial_size
+        steps.append(system.chains.copy())
+    return None
+
+
+def _raise_load_gradually(
+    net: Arrays, system: eq.System, steps: list[np.ndarray], names: np.ndarray
+) -> np.ndarray:
+    """Continuation: from an inflow that leaves every prison half empty, up to the real one."""
+    share = 0.5 / max((net.visits() * net.term / net.cells).max(), 1)
+    light = net._replace(inflow=net.inflow * share)
+    unknowns = _newton(system._replace(inflow=light.inflow), _first_guess(light, system), steps)
+    factor = 1.5
+    for _ in range(500):
+        if unknowns is None or factor < 1 + 1e-7:
+            break
+        aim = min(share * factor, 1)
+        found = _newton(system._replace(inflow=net.inflow * aim), unknowns, steps, patience=25)
+        if found is None:
+            factor = math.sqrt(aim / share)
+            continue
+        if aim == 1:
+            return found
+        unknowns, share, factor = found, aim, factor**1.3
+        unheld = system.waiting[np.isinf(net.cells)].sum(axis=0) * ~net.credit
+        endless = (unheld > ENDLESS_LINE) & (unheld > 0.99 * system.waiting.sum(axis=0))
+        if endless.any():
+            raise no_steady_state(names[endless.argmax()])
+    raise ConvergenceError("the refined method did not converge on this network: simulate it")
+
+
+def _totals(system: eq.System) -> tuple[np.ndarray, ...]:
+    """The first seven totals, from the chains at the root."""
+    if system.credit.all():
+        eq.exchange(system)
+    chains, line = system.chains, system.waiting.sum(axis=0)
+    visits = Arrays(*system[:5]).visits(chains[:, eq.FULL])
+    skips = line / system.term * system.credit
+    occupied = np.minimum(chains[:, eq.OCCUPIED], system.cells)
+    lost = system.inflow * chains[:, eq.FULL]
+    return occupied, system.waiting.sum(axis=1), line, visits - skips, skips, system.inflow, lost
+
+
+@lru_cache(maxsize=16)
+def _cycles(link_bytes: bytes, credit_bytes: bytes) -> np.ndarray:
+    """The shortest cycles along which people can wait for one another."""
+    credit = np.frombuffer(credit_bytes, bool)
+    links = np.frombuffer(link_bytes, bool).reshape(len(credit), -1)
+    # A wait without credit has no end of its own, so there the links made by skips count too.
+    by_skips = np.array([reachable(row, links & credit[:, None]) for row in links])
+    links = links | (by_skips & ~credit)
+    leads_to = np.array([reachable(row, links) for row in links])
+    onward = [np.flatnonzero(row).tolist() for row in links & leads_to.T]
+    cycles: list[list[int]] = []
+    paths = [[j] for j in range(len(credit))]
+    while paths and len(cycles) < MAX_CYCLES:
+        paths = [[*path, j] for path in paths for j in onward[path[-1]] if j > path[0] and j not in path]
+        cycles += [[len(path), *path, path[0]] for path in paths if links[path[-1], path[0]]]
+        del paths[10 * MAX_CYCLES :]
+    table = np.zeros((min(len(cycles), MAX_CYCLES), len(credit) + 2), np.int64)
+    for row, cycle in zip(table, cycles, strict=False):
+        row[: len(cycle)] = cycle
+    return table

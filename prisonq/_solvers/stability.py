@@ -1,0 +1,24 @@
+"""Networks that have no steady state."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from prisonq._checks import Name, NoSteadyStateError
+from prisonq._network import Arrays
+
+
+def no_steady_state(name: Name) -> NoSteadyStateError:
+    return NoSteadyStateError(
+        f"there is no steady state: unlimited cells send {name!r} more people than it can take, "
+        "and without credit its line grows without end. Add cells there, or limit those upstream"
+    )
+
+
+def refuse_certain_overload(net: Arrays, names: Sequence[Name]) -> None:
+    """Raise if those who are never sent home already overload a prison without credit."""
+    unlimited = np.isinf(net.cells)
+    if unlimited.any():
+        load = net.visits(loss=1.0 - unlimited) * net.term / net.cells * ~net.credit
+        if load.max() >= 1 - 1e-12:
+            raise no_steady_state(names[load.argmax()])

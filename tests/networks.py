@@ -1,0 +1,92 @@
+"""Networks that several tests and benchmarks share."""
+
+import math
+
+import numpy as np
+
+import prisonq as pq
+
+
+def line(cells, inflow, terms=None, credit=True):
+    """Prisons in a row, named A, B, ... (or numbered, past 26), with inflow at the first alone."""
+    names = [chr(65 + j) if len(cells) <= 26 else f"P{j}" for j in range(len(cells))]
+    return pq.Network(
+        dict(zip(names, cells, strict=True)),
+        {names[0]: inflow},
+        dict(zip(names, terms or [1] * len(cells), strict=True)),
+        {a: {b: 1} for a, b in zip(names, names[1:], strict=False)},
+        credit,
+    )
+
+
+def cycle(credit):
+    routing = {"A": {"B": 0.6}, "B": {"A": 0.5}}
+    return pq.Network({"A": 1, "B": 1}, {"A": 1, "B": 0.5}, {"A": 1, "B": 2}, routing, credit)
+
+
+def from_arrays(cells, inflow, terms, routing, credit):
+    names = [f"P{j}" for j in range(len(cells))]
+
+    def named(values):
+        return dict(zip(names, values, strict=True))
+
+    credit = named(np.broadcast_to(credit, len(names)))
+    return pq.Network(named(cells), named(inflow), named(terms), named(map(named, routing)), credit)
+
+
+def random_network(seed, credit, harsh=False):
+    """2 to 8 prisons of 3 to 3,000 cells, each offered 0.7 to 1.35 times what it can hold.
+
+    Odd seeds have feedback. Terms lie between 20 and 250 days, and sizes follow from the flows.
+    In a `harsh` network the sizes are drawn and the terms follow, up to thousands of times apart.
+    """
+    rng = np.random.default_rng([20, seed])
+    count = rng.integers(2, 9)
+    links = np.triu(rng.random((count, count)) < 0.5, 1)
+    for j in range(1, count):
+        links[rng.integers(j), j] = True
+    if seed % 2:
+        links |= np.tril(rng.random((count, count)) < 0.3, -1)
+        links[count - 1, rng.integers(count - 1)] = True
+    routing = links * rng.uniform(0.1, 1, (count, count))
+    routing *= rng.uniform(0.2, 0.9, (count, 1)) / routing.sum(axis=1, keepdims=True).clip(1e-9)
+    inflow = rng.uniform(0.1, 1, count) * (rng.random(count) < 0.4)
+    inflow[0] = 1
+    visits = np.linalg.solve(np.eye(count) - routing.T, inflow)
+    low, high = math.log(3), math.log(3000)
+    if harsh:
+        if seed % 4 >= 2:
+            low = rng.uniform(low, math.log(300))
+            high = low + math.log(10)
+        cells = np.exp(rng.uniform(low, high, count)).round()
+        terms = rng.uniform(0.7, 1.35, count) * cells / visits
+        return from_arrays(cells, inflow, terms, routing, credit)
+    terms = np.exp(rng.uniform(math.log(20), math.log(250), count))
+    sizes = visits * terms / rng.uniform(0.7, 1.35, count)
+    smallest = min(3 * sizes.max() / sizes.min(), 3000)
+    scale = np.exp(rng.uniform(math.log(smallest), high)) / sizes.max()
+    return from_arrays((sizes * scale).round().clip(3), inflow * scale, terms, routing, credit)
+
+
+def hard_networks():
+    """The cases that a solver finds hardest, by name."""
+    ring = {"A": {"B": 0.99}, "B": {"C": 0.99}, "C": {"A": 0.97}}
+    loops = {"A": {"A": 0.9, "B": 0.09}, "B": {"B": 0.5, "A": 0.3}}
+    nets = {
+        "inner prison loaded three times": line([400, 100, 400], 3, [100, 100, 100]),
+        "line of 50": line([20] * 50, 20),
+        "line of 50 that narrows": line(list(range(109, 9, -2)), 60),
+        "strong feedback": pq.Network(
+            {"A": 50, "B": 40, "C": 30}, {"A": 3}, dict.fromkeys("ABC", 1), ring
+        ),
+        "self-routing": pq.Network({"A": 30, "B": 4}, {"A": 3}, {"A": 1, "B": 2}, loops),
+        "unlimited cells": line([50, math.inf, 48, math.inf], 45),
+        "one cell after 100,000": line([100_000, 1], 1000, [100, 1]),
+        "one cell before 100,000": line([1, 100_000], 1000, [0.001, 200]),
+        "one cell between 100,000s": line([100_000, 1, 100_000], 1000, [100, 0.0009, 110]),
+    }
+    cases = {f"{name}, credit": net for name, net in nets.items()}
+    cases |= {f"{name}, no credit": net.replace(credit=False) for name, net in nets.items()}
+    return cases | {
+        "mixed credit": pq.netherlands_1995().replace(credit={"LT": False, "FO": False})
+    }
