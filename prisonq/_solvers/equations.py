@@ -13,9 +13,10 @@ from prisonq._jit import compiled
 
 PRESSURE, HOLD, SOURCES, SPREAD = range(4)  # the unknowns, all logarithms
 FULL, OCCUPIED, LINE, JOINING, LEAVING, LINE_VARIANCE, SMOOTHNESS, RELAXATION = range(8)
-NEGLIGIBLE = 1e-15  # of the weight of the likeliest state
+NEGLIGIBLE = 1e-14  # of the weight of the likeliest state
 MOST_SOURCES = 1e10  # stands in for the unlimited cells of a feeder
 LEAST_FEEDBACK = 0.05  # what a blocked cell costs a feeder with room to spare, against a full one
+LARGEST_PRESSURE = math.log(1e11)
 NUDGE = 1e-6
 
 # Nothing here allocates, and leaving out reference counts halves the time to compile.
@@ -41,6 +42,9 @@ class System(NamedTuple):
 @kernel
 def residuals(system: System, unknowns: np.ndarray, out: np.ndarray) -> None:
     for j in range(len(unknowns)):
+        if not unknowns[j, PRESSURE] < LARGEST_PRESSURE:  # too far out to sum, or NaN
+            out[j, PRESSURE] = math.nan
+            return
         _isolate(system, j, unknowns[j])
     _couple(system, unknowns, out)
 

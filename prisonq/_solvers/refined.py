@@ -6,6 +6,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.lapack import dgesv
 
 from prisonq._checks import ConvergenceError, Name
 from prisonq._network import Arrays, reachable
@@ -15,9 +16,8 @@ from prisonq._solvers.stability import no_steady_state
 
 MAX_PRISONS = 200
 MAX_CYCLES = 1_000
-TOLERANCE = 1e-9
+TOLERANCE = 1e-8
 LONGEST_STEP = 3.0  # in a logarithm
-LARGEST_PRESSURE = math.log(1e12)
 ENDLESS_LINE = 2e4  # held in unlimited cells, this is a load within about 0.01% of the limit
 
 
@@ -56,7 +56,10 @@ def solve_refined(net: Arrays, names: Sequence[Name], start: np.ndarray | None =
         if unknowns is None:
             unknowns = _newton(system, _first_guess(part, system), steps)
         if unknowns is None:
-            unknowns = _raise_load_gradually(part, system, steps, np.array(names, object)[used])
+            heaviest = max((part.visits() * part.term / part.cells).max(), 0.5)
+            light = part._replace(inflow=part.inflow / 2 / heaviest)
+            guess = _first_guess(light, system)
+            unknowns = _let_lines_fill(system, guess, steps, np.array(names, object)[used])
     totals[:-1, used] = _totals(system)
     relaxation[used] = system.chains[:, eq.RELAXATION]
     return Refined(Totals(*totals), unknowns, relaxation, steps, used)
@@ -82,85 +85,100 @@ def _system(net: Arrays) -> eq.System:
 
 
 def _first_guess(net: Arrays, system: eq.System) -> np.ndarray:
-    load = net.visits() @ net.routing * net.term
-    share = np.minimum(load / net.cells, 0.9)
-    pressure = np.where(np.isinf(net.cells), load, share / (1 - share))
-    sources = np.minimum(net.cells, eq.MOST_SOURCES) @ (net.routing > 0)
-    guess = np.ones((len(load), 4))
-    guess[:, eq.HOLD] = net.term / (1 - np.minimum(net.routing.diagonal(), 1 - 1e-9))
-    guess[system.fed, eq.PRESSURE] = pressure[system.fed].clip(1e-300)
+    """People as a fluid: a prison takes what fits, and the surplus of its transfers waits."""
+    own = np.minimum(net.routing.diagonal(), 1 - 1e-9)
+    transfers, hold = net.routing - np.diag(own), net.term / (1 - own)
+    admitted = np.minimum(net.inflow, net.cells / hold)
+    sent = net._replace(inflow=admitted).visits() @ transfers + 1e-300
+    surplus = np.maximum(sent * hold - net.cells, 0)
+    share = np.minimum(sent * hold / net.cells, 1 - 1 / (1 + np.sqrt(net.cells)))
+    pressure = np.where(np.isinf(net.cells), sent * hold, share / (1 - share) + surplus / 2)
+    sources = np.minimum(net.cells, eq.MOST_SOURCES) @ (transfers > 0)
+    guess = np.ones((len(sent), 4))
+    guess[:, eq.HOLD] = hold + transfers @ (surplus / 2 / sent)
+    guess[system.fed, eq.PRESSURE] = pressure[system.fed]
     guess[system.fed, eq.SOURCES] = sources[system.fed]
     return np.log(guess)
 
 
-def _newton(
-    system: eq.System, unknowns: np.ndarray, steps: list[np.ndarray], patience: int = 60
-) -> np.ndarray | None:
+def _evaluate(system: eq.System, unknowns: np.ndarray) -> tuple[np.ndarray, float]:
+    """The residuals as a vector, and its length."""
+    out = np.empty(unknowns.shape)
+    eq.residuals(system, unknowns, out)
+    errors = out.ravel()
+    return errors, math.sqrt(errors.dot(errors))
+
+
+def _jacobian(system: eq.System, unknowns: np.ndarray, errors: np.ndarray) -> np.ndarray:
+    nudged = np.empty(unknowns.shape * 2)
+    eq.nudged_residuals(system, unknowns, nudged)
+    return (nudged.reshape(len(errors), -1) - errors).T / eq.NUDGE
+
+
+def _step(matrix: np.ndarray, errors: np.ndarray, longest: float) -> np.ndarray:
+    """The Newton step, shortened to `longest`. It is NaN if there is none."""
+    _, _, step, singular = dgesv(matrix, errors)  # a third of the time of np.linalg.solve
+    return step * (math.nan if singular else -longest / max(np.abs(step).max(), longest))
+
+
+def _newton(system: eq.System, unknowns: np.ndarray, steps: list[np.ndarray]) -> np.ndarray | None:
     """The root, or None. Broyden's update stands in for a new Jacobian while all goes well."""
-
-    def evaluate(point: np.ndarray) -> tuple[np.ndarray, float]:
-        out = np.full(point.shape, math.inf)
-        if point[:, eq.PRESSURE].max() < LARGEST_PRESSURE:
-            eq.residuals(system, point, out)
-        errors = out.ravel()
-        return errors, math.sqrt(errors @ errors)
-
-    unknowns = unknowns.copy()
-    (errors, size), jacobian = evaluate(unknowns), None
-    for _ in range(patience):
-        if size < TOLERANCE:
-            return unknowns
-        if fresh := jacobian is None:
-            nudged = np.empty(unknowns.shape * 2)
-            eq.nudged_residuals(system, unknowns, nudged)
-            jacobian = (nudged.reshape(len(errors), -1) - errors).T / eq.NUDGE
-        try:
-            step = np.linalg.solve(jacobian, -errors)
-        except np.linalg.LinAlgError:
-            return None
-        longest = np.abs(step).max()
-        if not math.isfinite(longest):
-            return None
-        step *= min(1, LONGEST_STEP / longest)
-        for _ in range(12 if fresh else 1):
+    (errors, size), jacobian = _evaluate(system, unknowns), None
+    for _ in range(40):
+        if not size >= TOLERANCE:
+            break
+        fresh = jacobian is None
+        if jacobian is None:
+            jacobian = _jacobian(system, unknowns, errors)
+        step = _step(jacobian, errors, LONGEST_STEP)
+        for _ in range(6 if fresh else 1):
             trial = unknowns + step.reshape(unknowns.shape)
-            trial_errors, trial_size = evaluate(trial)
+            trial_errors, trial_size = _evaluate(system, trial)
             if trial_size < size:
                 break
             step /= 2
         else:
             if fresh:
                 return None
-            (errors, size), jacobian = evaluate(unknowns), None
+            (errors, size), jacobian = _evaluate(system, unknowns), None
             continue
-        surprise = trial_errors - errors - jacobian @ step
-        promising = trial_size < size / 2
-        jacobian = jacobian + surprise[:, None] * (step / (step @ step)) if promising else None
+        if trial_size < size / 2:
+            surprise = trial_errors - errors - jacobian.dot(step)
+            jacobian += surprise[:, None] * (step / step.dot(step))
+        else:
+            jacobian = None
         unknowns, errors, size = trial, trial_errors, trial_size
         steps.append(system.chains.copy())
-    return None
+    return unknowns if size < TOLERANCE else None
 
 
-def _raise_load_gradually(
-    net: Arrays, system: eq.System, steps: list[np.ndarray], names: np.ndarray
+def _let_lines_fill(
+    system: eq.System, unknowns: np.ndarray, steps: list[np.ndarray], names: np.ndarray
 ) -> np.ndarray:
-    """Continuation: from an inflow that leaves every prison half empty, up to the real one."""
-    share = 0.5 / max((net.visits() * net.term / net.cells).max(), 1)
-    light = net._replace(inflow=net.inflow * share)
-    unknowns = _newton(system._replace(inflow=light.inflow), _first_guess(light, system), steps)
-    factor = 1.5
-    for _ in range(500):
-        if unknowns is None or factor < 1 + 1e-7:
+    """Pseudo-transient continuation: implicit steps in a time in which the lines fill and drain.
+
+    Newton's method stalls where blocking has to spread through many prisons, one after another.
+    Here the residual may grow on the way, and the steps lengthen into Newton's as they succeed.
+    """
+    (errors, size), pace = _evaluate(system, unknowns), 1.0
+    for _ in range(200 + 40 * len(unknowns)):
+        if size < TOLERANCE:
+            return unknowns
+        jacobian = _jacobian(system, unknowns, errors)
+        while pace > 1e-6:
+            step = _step(jacobian + np.eye(len(errors)) / pace, errors, LONGEST_STEP / 2)
+            trial = unknowns + step.reshape(unknowns.shape)
+            trial_errors, trial_size = _evaluate(system, trial)
+            surprise = np.linalg.norm(trial_errors - errors - jacobian @ step) / size
+            if surprise < 0.6:
+                break
+            pace /= 4
+        else:
             break
-        aim = min(share * factor, 1)
-        found = _newton(system._replace(inflow=net.inflow * aim), unknowns, steps, patience=25)
-        if found is None:
-            factor = math.sqrt(aim / share)
-            continue
-        if aim == 1:
-            return found
-        unknowns, share, factor = found, aim, factor**1.3
-        unheld = system.waiting[np.isinf(net.cells)].sum(axis=0) * ~net.credit
+        unknowns, errors, size = trial, trial_errors, trial_size
+        pace = min(pace * (3 if surprise < 0.3 else 1), 1e12)
+        steps.append(system.chains.copy())
+        unheld = system.waiting[np.isinf(system.cells)].sum(axis=0) * ~system.credit
         endless = (unheld > ENDLESS_LINE) & (unheld > 0.99 * system.waiting.sum(axis=0))
         if endless.any():
             raise no_steady_state(names[endless.argmax()])
