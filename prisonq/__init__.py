@@ -1,8 +1,31 @@
-"""Queueing networks with blocking, after "Capacity Planning of Prisons in the Netherlands"."""
+"""Queueing networks with blocking, after "Capacity Planning of Prisons in the Netherlands".
 
+>>> import prisonq as pq
+>>> round(float(pq.solve(pq.netherlands_1995()).table.blocked["LT"]))
+29
+"""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+from prisonq._calibration import calibrate
 from prisonq._checks import ConvergenceError, NoSteadyStateError, ReliabilityWarning
+from prisonq._data import hospital, netherlands_1995
+from prisonq._estimation import estimate
+from prisonq._files import read_counts, read_network, read_stays
 from prisonq._network import Network
+from prisonq._planning.allocation import allocate, frontier
+from prisonq._planning.limits import cells_needed
+from prisonq._planning.scenarios import compare
+from prisonq._planning.sensitivity import response, sensitivity, uncertainty
+from prisonq._queues import erlang_b, mmcn, two_stream_queue
+from prisonq._simulation.forecast import forecast
+from prisonq._simulation.steady_state import simulate
+from prisonq._solvers.solve import solve
 from prisonq._variability import Arrivals, Terms
+
+if _TYPE_CHECKING:
+    from prisonq import fitting, paper, plots, synthetic
 
 __all__ = [
     "Arrivals",
@@ -11,7 +34,39 @@ __all__ = [
     "NoSteadyStateError",
     "ReliabilityWarning",
     "Terms",
+    "allocate",
+    "calibrate",
+    "cells_needed",
+    "compare",
+    "erlang_b",
+    "estimate",
+    "fitting",
+    "forecast",
+    "frontier",
+    "hospital",
+    "mmcn",
+    "netherlands_1995",
+    "paper",
+    "plots",
+    "read_counts",
+    "read_network",
+    "read_stays",
+    "response",
+    "sensitivity",
+    "simulate",
+    "solve",
+    "synthetic",
+    "two_stream_queue",
+    "uncertainty",
 ]
-from prisonq._data import netherlands_1995, hospital
-from prisonq._simulation.steady_state import simulate
-from prisonq._solvers.solve import solve
+
+
+def __getattr__(name: str) -> object:
+    """The four modules load on first use: matplotlib and statsmodels take seconds to import."""
+    if name in __all__:
+        return _import_module(f"prisonq.{name}")
+    raise AttributeError(f"module 'prisonq' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

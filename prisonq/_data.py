@@ -15,7 +15,7 @@ DATA = _PACKAGE / "data" if (_PACKAGE / "data").is_dir() else _PACKAGE.parent / 
 def shipped(pattern: str) -> pd.DataFrame:
     """The one file that matches, with its first column as the index."""
     (path,) = DATA.glob(f"{pattern}.csv")
-    return pd.read_csv(path, index_col=0, dtype={0: str}, float_precision="round_trip")
+    return pd.read_csv(path, index_col=0, dtype={0: str})
 
 
 def netherlands_1995() -> Network:

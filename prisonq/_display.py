@@ -13,9 +13,9 @@ def readable(value: Any) -> str:
         return str(value)
     if np.isnan(value):
         return ""
-    size = abs(value)
+    size = round(abs(float(value)), 4)
     decimals = 0 if size >= 1000 else 1 if size >= 100 else 2 if size >= 1 else 4
-    return "0" if round(value, decimals) == 0 else f"{value:,.{decimals}f}"
+    return "0" if size == 0 else f"{value:,.{decimals}f}"
 
 
 class Displayed:

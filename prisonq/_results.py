@@ -1,11 +1,12 @@
 """The measures, and the result that every engine returns."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from prisonq._checks import by_prison, one_of, shown
 from prisonq._display import Displayed
 from prisonq._network import Network
 
@@ -67,6 +68,22 @@ class Totals(NamedTuple):
 def ratio(over: np.ndarray, under: np.ndarray) -> np.ndarray:
     """A quotient that is 0 where nothing happened."""
     return np.divide(over, under, out=np.zeros(np.shape(over)), where=under > 0)
+
+
+def selection(measure: Any, net: Network) -> np.ndarray:
+    """A mask over a table: a column for a measure's total, or one value for (measure, prison)."""
+    mask = np.zeros((len(net._names), len(MEASURES)))
+    if isinstance(measure, tuple) and len(measure) == 2:
+        by_prison({measure[1]: None}, shown(measure), net._names)
+        row, measure = net._names.index(measure[1]), measure[0]
+    else:
+        row = slice(None)  # type: ignore[assignment]
+    mask[row, MEASURES.index(one_of(measure, "a measure", MEASURES))] = 1
+    return mask
+
+
+def label(measure: Any) -> str:
+    return f"{measure[0]} at {measure[1]}" if isinstance(measure, tuple) else measure
 
 
 def as_table(values: np.ndarray, net: Network) -> pd.DataFrame:

@@ -19,6 +19,7 @@ from prisonq._jit import compiled
 NOBODY = NOWHERE = -1
 EXPONENTIAL, GAMMA, LOGNORMAL, WEIBULL, FIXED, RESAMPLED = range(6)
 OCCUPIED, BLOCKED, LINE, ENTRIES, SKIPS, ARRIVALS, LOST, DAYS = range(8)  # the order of Totals
+OCCUPIED_NOW, BLOCKED_NOW, LINE_NOW = range(8, 11)  # a row ends with its closing head counts
 EVENTS = ("enters", "waits for", "skips", "released from", "sent home from")
 ENTERS, WAITS, SKIPPED, RELEASED, SENT_HOME = range(5)
 BRANCHES = 4  # of the heap: half the depth of a binary one
@@ -294,6 +295,9 @@ def _close_row(state: State, row: np.ndarray) -> None:
         state.tally[j, DAYS] = clock.now - clock.row_start
         for total in range(DAYS + 1):
             row[total, j], state.tally[j, total] = state.tally[j, total], 0
+        prison = state.prisons[j]
+        row[OCCUPIED_NOW, j], row[BLOCKED_NOW, j] = prison["occupied"], prison["blocked"]
+        row[LINE_NOW, j] = prison["line"]
     clock.rows, clock.row_start, clock.routings = clock.rows + 1, clock.now, 0
 
 

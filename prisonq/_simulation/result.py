@@ -74,7 +74,7 @@ def summarise(
     when batches differ in length or some of them see no visit.
     """
     samples = rows[0] if len(rows) == 1 else rows.sum(axis=1)
-    over, under = Totals(*samples.swapaxes(0, 1)).fractions(net._arrays.cells)
+    over, under = Totals(*samples.swapaxes(0, 1)[: kernel.DAYS + 1]).fractions(net._arrays.cells)
     values = ratio(over.sum(axis=0), under.sum(axis=0))
     errors = ratio(over - values * under, under.mean(axis=0))
     days = float(f"{rows[0, :, kernel.DAYS, 0].sum():.12g}")
@@ -101,7 +101,9 @@ def read_log(
     def dates(days: pd.Series) -> pd.Series:
         return start + (days * 86_400e6).round().to_numpy().astype("timedelta64[us]")
 
-    return stays[["person", "prison"]].assign(entry=dates(stays.day), exit=dates(stays.until)), events
+    return stays[["person", "prison"]].assign(
+        entry=dates(stays.day), exit=dates(stays.until)
+    ), events
 
 
 def _still_to_go(records: np.ndarray) -> np.ndarray:

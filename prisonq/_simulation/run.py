@@ -97,7 +97,7 @@ class Run:
 
         `report` hears the time after each slice, and `changes` take effect at theirs.
         """
-        rows = np.zeros((len(marks), kernel.DAYS + 1, len(self.state.prisons)))
+        rows = np.zeros((len(marks), kernel.LINE_NOW + 1, len(self.state.prisons)))
         marks, upcoming = np.append(marks, math.inf), list(changes)
         self.clock["rows"] = 0
         while self.clock["rows"] < len(rows):

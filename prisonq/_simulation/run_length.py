@@ -18,7 +18,8 @@ class TimeScales(NamedTuple):
     """In days."""
 
     memory: float  # a disturbance fades by a factor e in this time
-    warmup: float
+    settling: float  # from about the right head count
+    warmup: float  # from empty
     days: float
 
 
@@ -33,7 +34,7 @@ def time_scales(
     """From the slowest mode of the network without limits, and from its lines without credit."""
     used = reachable(net.inflow > 0, net.routing)
     if not used.any():
-        return TimeScales(0.0, 0.0, float(net.term.max()))
+        return TimeScales(0.0, 0.0, 0.0, float(net.term.max()))
     lasting = net.term * [max(1, (1 + shape._squared_cv()) / 2) for shape in terms]
     drift = (np.eye(used.sum()) - net.only(used).routing) / lasting[used, None]
     memory, filling = 1 / np.linalg.eigvals(drift).real.min(), 0.0
@@ -47,9 +48,10 @@ def time_scales(
         except ConvergenceError:
             pass  # the terms still give a length, and `doubts` judges the run itself
     people = min(net.visits() @ net.term, net.cells.sum())
-    warmup = memory * (5 + math.log1p(people)) + 2 * filling
+    settling = 5 * memory + 2 * filling
+    warmup = settling + memory * math.log1p(people)
     days = max(MEMORIES_A_RUN * memory, FEWEST_EVENTS / events_a_day(net))
-    return TimeScales(memory, _rounded_up(warmup), _rounded_up(days))
+    return TimeScales(memory, *map(_rounded_up, (settling, warmup, days)))
 
 
 def doubts(
@@ -90,4 +92,4 @@ def _drifts(series: np.ndarray) -> bool:
 def _rounded_up(days: float) -> float:
     """To two digits, so that a default reads well and is the same on every processor."""
     unit = 10.0 ** (math.floor(math.log10(days)) - 1)
-    return math.ceil(days / unit - 1e-6) * unit
+    return float(f"{math.ceil(days / unit - 1e-6) * unit:.3g}")

@@ -95,7 +95,10 @@ def simulate_together(
 ) -> list[Simulation]:
     """Networks of the same prisons, run for the same time on common random numbers."""
     names = nets[0]._names
-    shapes, patterns = inputs.checked_terms(terms, nets[0]), inputs.checked_arrivals(arrivals, nets[0])
+    shapes, patterns = (
+        inputs.checked_terms(terms, nets[0]),
+        inputs.checked_arrivals(arrivals, nets[0]),
+    )
     models = inputs.with_replayed_inflow([net._arrays for net in nets], patterns)
     replications, batches = whole(replications, "replications", 1), whole(batches, "batches", 2)
     start, seed = inputs.checked_date(start, "start"), inputs.checked_seed(seed)
@@ -112,7 +115,7 @@ def simulate_together(
     # Unlimited cells can overload a prison in ways that only the solver sees.
     ask_solver = days is None or warmup is None or any(np.isinf(m.cells).any() for m in models)
     scales = [time_scales(model, names, shapes, ask_solver) for model in models]
-    _, usual_warmup, usual_days = np.max(scales, axis=0).tolist()
+    *_, usual_warmup, usual_days = np.max(scales, axis=0).tolist()
     rate = max(map(events_a_day, models))
     if days is None and routings is None and usual_days * rate > MAX_DEFAULT_EVENTS:
         raise ValueError(
@@ -133,7 +136,9 @@ def simulate_together(
         rates = Rates(np.zeros(1), model.inflow[None], np.zeros(len(names))) if varies else None
         inflow = Inflow(peak, patterns, start.weekday(), rates)
         job = _Replication(model, shapes, inflow, seed, warmup, days, batches, routings, log)
-        rows_of_each, records = zip(*replicate(job, replications, n_jobs, "simulating"), strict=True)
+        rows_of_each, records = zip(
+            *replicate(job, replications, n_jobs, "simulating"), strict=True
+        )
         rows = np.array(rows_of_each)
         _warn_of_doubts(rows, net, scale.memory)
         logs = read_log(np.concatenate(records[0]), net, start) if log else (None, None)

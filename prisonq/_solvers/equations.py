@@ -18,6 +18,7 @@ MOST_SOURCES = 1e10  # stands in for the unlimited cells of a feeder
 LEAST_FEEDBACK = 0.05  # what a blocked cell costs a feeder with room to spare, against a full one
 LARGEST_PRESSURE = math.log(1e11)
 NUDGE = 1e-6
+LONG = True
 
 # Nothing here allocates, and leaving out reference counts halves the time to compile.
 kernel = compiled(_nrt=False)
@@ -67,7 +68,7 @@ def nudged_residuals(system: System, unknowns: np.ndarray, out: np.ndarray) -> N
 
 @helper
 def _isolate(system: System, j: int, unknowns: np.ndarray) -> None:
-    """Sum prison j's chain outward from its mode, so that the cost grows as the root of its size."""
+    """Sum prison j's chain outward from its mode, at a cost that grows as the root of its size."""
     cells, outside, out = system.cells[j], system.inflow[j], system.chains[j]
     pressure, hold = system.fed[j] * math.exp(unknowns[PRESSURE]), math.exp(unknowns[HOLD])
     if cells == math.inf:
@@ -81,7 +82,7 @@ def _isolate(system: System, j: int, unknowns: np.ndarray) -> None:
     # the line is too steep for Newton's method.
     inside = (cells / hold + pressure * skipping) * pressure / (1 + pressure)
     inside *= 1 + pressure / sources
-    births, usual = outside + inside, min((outside + inside) * hold, cells)
+    usual = min((outside + inside) * hold, cells)
     full_deaths = _deaths(cells, usual, spread) / hold
 
     # A state is the number of people beyond the cells: negative while some are free.
@@ -98,7 +99,9 @@ def _isolate(system: System, j: int, unknowns: np.ndarray) -> None:
             arriving = inside * max(1 - waiting / sources, 0.0)
             deaths = full_deaths if state >= 0 else _deaths(occupied, usual, spread) / hold
             if state != mode:  # the weight so far lacks this state's side of the balance
-                weight /= deaths + waiting * skipping if step > 0 else arriving + outside * (state < 0)
+                weight /= (
+                    deaths + waiting * skipping if step > 0 else arriving + outside * (state < 0)
+                )
             if step > 0 or state != mode:
                 total += weight
                 full += weight * (state >= 0)
@@ -133,11 +136,9 @@ def _deaths(occupied: float, usual: float, spread: float) -> float:
 def _couple(system: System, unknowns: np.ndarray, out: np.ndarray) -> None:
     chains, due, waiting, count = system.chains, system.due, system.waiting, len(unknowns)
     _follow_skips(system)
+    _share_lines(system)
     exchanges_matter = False
     for i in range(count):
-        for j in range(count):
-            flow = chains[i, LEAVING] * due[i, j] * (i != j)
-            waiting[i, j] = flow * chains[j, LINE] / chains[j, JOINING] if flow else 0.0
         system.scratch[i] = _blocked(waiting, i)
         exchanges_matter |= not system.credit[i]
     if exchanges_matter:
@@ -173,6 +174,51 @@ def _couple(system: System, unknowns: np.ndarray, out: np.ndarray) -> None:
         if system.fed[j]:
             out[j, PRESSURE] = math.log(own[JOINING] / sent)
             out[j, SOURCES] += math.log(feedback / sent**2 + 1 / MOST_SOURCES)
+
+
+@helper
+def _share_lines(system: System) -> None:
+    """Fill `waiting`. Those whom exchanges pick out of a line leave more of it to the others."""
+    chains, due, waiting, count = system.chains, system.due, system.waiting, len(system.cells)
+    for j in range(count):
+        line, full = chains[j, LINE], chains[j, FULL]
+        longest = line / (chains[j, JOINING] * full) if line else 0.0
+        total = 0.0
+        for i in range(count):
+            flow = chains[i, LEAVING] * due[i, j] * (i != j)
+            picks = chains[j, LEAVING] * due[j, i] * chains[i, FULL]
+            if LONG:
+                for k in range(count):
+                    if k != i and k != j and due[j, k] and due[k, i]:
+                        a = chains[j, LEAVING] * due[j, k]
+                        b = chains[k, LEAVING] * due[k, i]
+                        picks += (
+                            a
+                            * chains[k, FULL]
+                            * math.tanh(b * chains[i, LINE] / chains[i, JOINING])
+                        )
+                        picks += (
+                            b
+                            * chains[i, FULL]
+                            * math.tanh(a * chains[k, LINE] / chains[k, JOINING])
+                        )
+            waiting[i, j] = flow * _share_of_wait(flow * longest, picks * longest)
+            total += waiting[i, j]
+        for i in range(count):
+            waiting[i, j] *= line / total if total else 0.0
+
+
+@helper
+def _share_of_wait(arrivals: float, picks: float) -> float:
+    """The mean wait in an M/M/1 queue that everyone leaves after one unit of time at most."""
+    if not arrivals * picks:
+        return 1.0
+    drift = arrivals - picks
+    rate = max(abs(drift), 1e-4)
+    mass = -math.expm1(-rate) / rate
+    age = 1 / rate - 1 / math.expm1(rate)
+    age, at_limit = (1 - age, 1.0) if drift > 0 else (age, math.exp(-rate))
+    return (picks * mass * age + at_limit) / (picks * mass + at_limit)
 
 
 @helper

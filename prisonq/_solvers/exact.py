@@ -34,7 +34,7 @@ def solve_exact(net: Arrays, names: Sequence[Name]) -> Chain:
     used = reachable(net.inflow > 0, net.routing)
     advice = "use method='refined' or 'paper', or simulate"
     if np.isinf(net.cells[used]).any():
-        name = names[np.argmax(used & np.isinf(net.cells))]
+        name = names[int(np.argmax(used & np.isinf(net.cells)))]
         raise ValueError(f"the unlimited cells of {name!r} make an endless chain: {advice}")
     if count_states(net.only(used)) > MAX_STATES:
         raise ValueError(f"this network's chain has more than {MAX_STATES:,} states: {advice}")
@@ -92,7 +92,11 @@ class _Rules:
     """The five rules, as moves between states."""
 
     def __init__(self, net: Arrays) -> None:
-        self.cells, self.inflow, self.term = net.cells.tolist(), net.inflow.tolist(), net.term.tolist()
+        self.cells, self.inflow, self.term = (
+            net.cells.tolist(),
+            net.inflow.tolist(),
+            net.term.tolist(),
+        )
         self.credit, self.prisons = net.credit.tolist(), range(len(net.cells))
         self.routes: list[list[tuple[int | None, float]]] = []
         for row in net.routing.tolist():
@@ -104,7 +108,10 @@ class _Rules:
         full = [occupied[j] == self.cells[j] for j in self.prisons]
         for j in self.prisons:
             if self.inflow[j] and not full[j]:
-                yield State(_with(state.serving, j, state.serving[j] + 1), state.lines), self.inflow[j]
+                yield (
+                    State(_with(state.serving, j, state.serving[j] + 1), state.lines),
+                    self.inflow[j],
+                )
             for held, people, rest in self._term_ends(state, j):
                 for to, share in self.routes[j]:
                     yield self._fall_due(rest, full, held, to), people * share / self.term[j]

@@ -81,7 +81,7 @@ def _system(net: Arrays) -> eq.System:
     links = (net.routing > 0) & ~np.eye(count, dtype=bool)
     cycles = _cycles(links.tobytes(), net.credit.tobytes())
     space = np.zeros((count, 8)), np.zeros((count, count)), np.zeros((count, count))
-    return eq.System(*net, links.any(axis=0), cycles, *space, np.zeros(count))
+    return eq.System(*net, links.sum(axis=0) > 0, cycles, *space, np.zeros(count))
 
 
 def _first_guess(net: Arrays, system: eq.System) -> np.ndarray:
@@ -210,7 +210,9 @@ def _cycles(link_bytes: bytes, credit_bytes: bytes) -> np.ndarray:
     cycles: list[list[int]] = []
     paths = [[j] for j in range(len(credit))]
     while paths and len(cycles) < MAX_CYCLES:
-        paths = [[*path, j] for path in paths for j in onward[path[-1]] if j > path[0] and j not in path]
+        paths = [
+            [*path, j] for path in paths for j in onward[path[-1]] if j > path[0] and j not in path
+        ]
         cycles += [[len(path), *path, path[0]] for path in paths if links[path[-1], path[0]]]
         del paths[10 * MAX_CYCLES :]
     table = np.zeros((min(len(cycles), MAX_CYCLES), len(credit) + 2), np.int64)

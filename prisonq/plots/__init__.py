@@ -1,0 +1,26 @@
+"""Figures. Each is a matplotlib Figure, which a notebook shows and `savefig` saves."""
+
+from prisonq.plots._charts import bars, heatmaps, lines
+from prisonq.plots._diagrams import network, states, timeline
+from prisonq.plots._fits import counts_fit, stays_fit, weekday_profile
+from prisonq.plots._results import comparison, convergence, fan, frontier, results
+from prisonq.plots._what_if import sliders, what_if
+
+__all__ = [
+    "bars",
+    "comparison",
+    "convergence",
+    "counts_fit",
+    "fan",
+    "frontier",
+    "heatmaps",
+    "lines",
+    "network",
+    "results",
+    "sliders",
+    "states",
+    "stays_fit",
+    "timeline",
+    "weekday_profile",
+    "what_if",
+]

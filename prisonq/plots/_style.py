@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 # Okabe and Ito's colour-blind-safe colours, with their pale yellow darkened to show on white.
 PALETTE = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#8C7A00", "#555555")
 INK, GREY, PALE = "#222222", "#8A8A8A", "#DDDDDD"
+NEUTRAL = (INK, "#332288", "#8FA3B8", "#882255", "#44AA99")  # for anything that is not a prison
 MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
 DASHES = ("-", "--", ":", "-.")
 WIDTH = 8.5  # inches

@@ -1,0 +1,91 @@
+"""A what-if panel: sliders that the solver answers at once."""
+
+import io
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from prisonq._checks import ConvergenceError, NoSteadyStateError, whole
+from prisonq._network import Network, checked_network
+from prisonq._solvers.solve import solve
+from prisonq.plots._results import axis
+from prisonq.plots._style import INK, colours, panels, plain, styled
+
+
+@styled
+def what_if(net: Network, changed: Network, *, title: str | None = None) -> Figure:
+    """Loss, blocking and utilisation by prison for `changed`, with those of `net` as marks.
+
+    >>> import prisonq as pq
+    >>> figure = what_if(pq.netherlands_1995(), pq.netherlands_1995().add_cells({"LT": 400}))
+    """
+    before, after = solve(net).table, solve(changed).table
+    if not before.index.equals(after.index):
+        raise ValueError("both networks must have the same prisons, in the same order")
+    title = title or (
+        f"{after.lost.sum():,.1f} sent home a day (was {before.lost.sum():,.1f}) and "
+        f"{after.blocked.sum():,.1f} blocked (was {before.blocked.sum():,.1f})"
+    )
+    figure, axes = panels(title, 3, height=1.9 + 0.25 * len(after), sharey=True)
+    rows = np.arange(len(after))
+    for panel, measure in zip(axes, ("loss", "blocked", "utilisation"), strict=True):
+        label, factor = axis(measure)
+        panel.barh(rows, after[measure] * factor, 0.6, color=list(colours(after.index).values()))
+        marks = panel.plot(before[measure] * factor, rows, "|", color=INK, ms=14, mew=2)
+        panel.set(xlabel=label, xlim=(0, None))
+        panel.grid(axis="y", visible=False)
+    axes[0].set_yticks(rows, map(plain, after.index))
+    axes[0].invert_yaxis()
+    figure.legend(marks, ["before the change"], loc="outside lower center")
+    return figure
+
+
+def sliders(net: Network, most_cells: int = 1000) -> Any:
+    """`what_if` under sliders for extra cells, inflow and terms. It needs ipywidgets and a kernel.
+
+    >>> import prisonq as pq
+    >>> sliders(pq.netherlands_1995())
+    Run this notebook in JupyterLab to get the sliders.
+    """
+    try:
+        import ipywidgets as widgets
+    except ImportError:
+        raise ImportError("the sliders need ipywidgets: pip install ipywidgets") from None
+
+    def slider(label: str, low: int, high: int) -> Any:
+        # A label is typeset as a formula where it has dollar signs, so they get a look-alike.
+        label, style = label.replace("$", "＄"), {"description_width": "9em"}
+        return widgets.IntSlider(
+            0, low, high, description=label, continuous_update=False, style=style
+        )
+
+    most_cells = whole(most_cells, "most_cells", 1)
+    limited = [name for name, count in checked_network(net).cells.items() if count < math.inf]
+    cells = {name: slider(f"Extra cells at {name}", 0, most_cells) for name in limited}
+    inflow, term = slider("Inflow, % more", -50, 50), slider("Terms, % longer", -50, 50)
+    credit = widgets.Checkbox(True, description="Credit as given", disabled=not net.credit.any())
+    picture, message = widgets.Image(layout={"max_width": "850px"}), widgets.Label()
+
+    def redraw(change: Any = None) -> None:
+        changed = net.add_cells({name: control.value for name, control in cells.items()}).replace(
+            inflow=net.inflow * (1 + inflow.value / 100),
+            term=net.term * (1 + term.value / 100),
+            credit=net.credit & credit.value,
+        )
+        try:
+            what_if(net, changed).savefig(png := io.BytesIO(), format="png")
+            picture.value, picture.layout.display, message.value = png.getvalue(), None, ""
+        except (ConvergenceError, NoSteadyStateError) as error:
+            picture.layout.display, message.value = "none", str(error)
+
+    class Panel(widgets.VBox):
+        def __repr__(self) -> str:  # what a reader without a kernel sees
+            return "Run this notebook in JupyterLab to get the sliders."
+
+    controls = [*cells.values(), inflow, term, credit]
+    for control in controls:
+        control.observe(redraw, "value")
+    redraw()
+    return Panel([widgets.Box(controls, layout={"flex_flow": "row wrap"}), message, picture])
