@@ -37,7 +37,7 @@ def daily_inflow(seed: int | None = 0) -> pd.DataFrame:
     dates = pd.date_range("1995-01-01", "1995-12-31", name="date")
     counts = {}
     for (centre, pattern), mean in zip(arrivals().items(), table(1)["mean"], strict=True):
-        means, dispersion = mean * np.array(pattern.weekdays)[dates.weekday], pattern.dispersion
+        means, dispersion = mean * np.array(pattern.weekdays)[dates.day_of_week], pattern.dispersion
         counts[centre] = rng.negative_binomial(means / (dispersion - 1), 1 / dispersion)
     return pd.DataFrame(counts, dates)
 

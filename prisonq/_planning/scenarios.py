@@ -68,11 +68,8 @@ def compare(
     >>> import prisonq as pq
     >>> net = pq.netherlands_1995()
     >>> plans = {"1995": net, "more LT": net.add_cells({"LT": 500})}
-    >>> compare(plans, measures=[("loss", "RC")]).table.round(2)
-              loss at RC
-    scenario
-    1995            0.08
-    more LT         0.04
+    >>> compare(plans, measures=[("loss", "RC")]).table.round(2).to_dict()
+    {'loss at RC': {'1995': 0.08, 'more LT': 0.03}}
     """
     nets = as_dict(scenarios, "scenarios")
     if not nets:

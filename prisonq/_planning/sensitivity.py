@@ -22,7 +22,7 @@ def sensitivity(net: Network, measures: Sequence[Any] = HEADLINE) -> pd.DataFram
 
     >>> import prisonq as pq
     >>> sensitivity(pq.netherlands_1995()).blocked.round(1)[["RC", "LT"]].to_dict()
-    {'RC': 0.3, 'LT': -0.7}
+    {'RC': 0.3, 'LT': -0.6}
     """
     nets = [checked_network(net), *(net.add_cells({name: 1}) for name in net._names)]
     return compare(dict(enumerate(nets)), measures=measures).difference[1:].set_axis(net.prisons)

@@ -18,7 +18,6 @@ MOST_SOURCES = 1e10  # stands in for the unlimited cells of a feeder
 LEAST_FEEDBACK = 0.05  # what a blocked cell costs a feeder with room to spare, against a full one
 LARGEST_PRESSURE = math.log(1e11)
 NUDGE = 1e-6
-LONG = True
 
 # Nothing here allocates, and leaving out reference counts halves the time to compile.
 kernel = compiled(_nrt=False)
@@ -178,30 +177,15 @@ def _couple(system: System, unknowns: np.ndarray, out: np.ndarray) -> None:
 
 @helper
 def _share_lines(system: System) -> None:
-    """Fill `waiting`. Those whom exchanges pick out of a line leave more of it to the others."""
+    """Fill `waiting`. People who come the other way pick those held at i out of j's line early."""
     chains, due, waiting, count = system.chains, system.due, system.waiting, len(system.cells)
     for j in range(count):
         line, full = chains[j, LINE], chains[j, FULL]
-        longest = line / (chains[j, JOINING] * full) if line else 0.0
+        longest = line / (chains[j, JOINING] * full) if line else 0.0  # the wait with no picks
         total = 0.0
         for i in range(count):
             flow = chains[i, LEAVING] * due[i, j] * (i != j)
             picks = chains[j, LEAVING] * due[j, i] * chains[i, FULL]
-            if LONG:
-                for k in range(count):
-                    if k != i and k != j and due[j, k] and due[k, i]:
-                        a = chains[j, LEAVING] * due[j, k]
-                        b = chains[k, LEAVING] * due[k, i]
-                        picks += (
-                            a
-                            * chains[k, FULL]
-                            * math.tanh(b * chains[i, LINE] / chains[i, JOINING])
-                        )
-                        picks += (
-                            b
-                            * chains[i, FULL]
-                            * math.tanh(a * chains[k, LINE] / chains[k, JOINING])
-                        )
             waiting[i, j] = flow * _share_of_wait(flow * longest, picks * longest)
             total += waiting[i, j]
         for i in range(count):

@@ -135,7 +135,7 @@ def frontier(
     """
     figure, (axes,) = panels(title, height=4.4)
     columns = list(efficient.table)
-    (xlabel, ylabel), factors = zip(*map(axis, columns), strict=True)
+    (xlabel, ylabel), factors = map(list, zip(*map(axis, columns), strict=True))
     for compared in (others, simulated):
         if compared is not None and not set(columns) <= set(compared.table):
             raise ValueError(f"the comparisons must have the frontier's measures, {columns}")
