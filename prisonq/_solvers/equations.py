@@ -17,6 +17,7 @@ NEGLIGIBLE = 1e-14  # of the weight of the likeliest state
 MOST_SOURCES = 1e10  # stands in for the unlimited cells of a feeder
 LEAST_FEEDBACK = 0.05  # what a blocked cell costs a feeder with room to spare, against a full one
 LARGEST_PRESSURE = math.log(1e11)
+SHARPEST = 200
 NUDGE = 1e-6
 
 # Nothing here allocates, and leaving out reference counts halves the time to compile.
@@ -197,7 +198,9 @@ def _share_of_wait(arrivals: float, picks: float) -> float:
     """The mean wait in an M/M/1 queue that everyone leaves after one unit of time at most."""
     if not arrivals * picks:
         return 1.0
-    drift = arrivals - picks
+    # In a long line the wait drops abruptly where picks pass arrivals. Newton needs a slope.
+    softening = 1 + (arrivals + picks) / SHARPEST
+    drift, picks = (arrivals - picks) / softening, picks / softening
     rate = max(abs(drift), 1e-4)
     mass = -math.expm1(-rate) / rate
     age = 1 / rate - 1 / math.expm1(rate)

@@ -15,7 +15,9 @@ from prisonq._progress import progress_bar
 from prisonq._results import Totals
 
 MAX_STATES = 100_000
-DIRECT_STATES = 2_000  # past this, a chain of three or more prisons fills in too much to factorise
+NARROW_BAND = (
+    800  # a wider generator fills in too much to factorise, but mixes fast enough to iterate
+)
 
 
 class State(NamedTuple):
@@ -40,7 +42,7 @@ def solve_exact(net: Arrays, names: Sequence[Name]) -> Chain:
         raise ValueError(f"this network's chain has more than {MAX_STATES:,} states: {advice}")
 
     states, rates = _explore(_Rules(net))
-    probabilities = _stationary(rates, direct=len(states) <= DIRECT_STATES or used.sum() <= 2)
+    probabilities = _stationary(rates)
     count = len(names)
     line = probabilities @ np.array([list(map(len, state.lines)) for state in states])
     occupied = np.array([_occupied(state) for state in states])
@@ -181,14 +183,14 @@ def _explore(rules: _Rules) -> tuple[list[State], sparse.csr_array]:
     return states, (moves - sparse.diags_array(moves.sum(axis=1))).tocsr()
 
 
-def _stationary(rates: sparse.csr_array, direct: bool) -> np.ndarray:
+def _stationary(rates: sparse.csr_array) -> np.ndarray:
     """Solve for the flow through each state, which is well scaled whatever the rates."""
     size, leaving = rates.shape[0], -rates.diagonal()
     if size == 1:
         return np.ones(1)
     balance = (-rates.T @ sparse.diags_array(1 / leaving)).tocsc()
     flow = np.full(size, 1 / size)
-    if direct:
+    if np.ptp(rates.tocoo().coords, axis=0).max() <= NARROW_BAND:
         # Inverse iteration. Fixing one state's probability instead can overflow the others.
         shifted = (balance + 1e-13 * sparse.eye_array(size)).tocsc()
         factors = linalg.splu(shifted, "MMD_AT_PLUS_A", diag_pivot_thresh=0)
