@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from prisonq._checks import by_prison, one_of, shown
+from prisonq._checks import one_of
 from prisonq._display import Displayed
 from prisonq._network import Network
 
@@ -71,19 +71,17 @@ def ratio(over: np.ndarray, under: np.ndarray) -> np.ndarray:
 
 
 def selection(measure: Any, net: Network) -> np.ndarray:
-    """A mask over a table: a column for a measure's total, or one value for (measure, prison)."""
+    """A mask over a table: a measure's whole column, or for (measure, *prisons) those rows."""
+    name, *prisons = measure if isinstance(measure, tuple) and measure else (measure,)
+    rows = [net._names.index(one_of(prison, "a prison", net._names)) for prison in prisons]
     mask = np.zeros((len(net._names), len(MEASURES)))
-    if isinstance(measure, tuple) and len(measure) == 2:
-        by_prison({measure[1]: None}, shown(measure), net._names)
-        row, measure = net._names.index(measure[1]), measure[0]
-    else:
-        row = slice(None)  # type: ignore[assignment]
-    mask[row, MEASURES.index(one_of(measure, "a measure", MEASURES))] = 1
+    mask[rows or slice(None), MEASURES.index(one_of(name, "a measure", MEASURES))] = 1
     return mask
 
 
 def label(measure: Any) -> str:
-    return f"{measure[0]} at {measure[1]}" if isinstance(measure, tuple) else measure
+    name, *prisons = measure if isinstance(measure, tuple) else (measure,)
+    return f"{name} at {', '.join(map(str, prisons))}" if prisons else name
 
 
 def as_table(values: np.ndarray, net: Network) -> pd.DataFrame:

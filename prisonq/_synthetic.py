@@ -67,8 +67,8 @@ def records(seed: int | None = 0) -> pd.DataFrame:
     ['closed', 'open', 'remand']
     """
     net = Network(
-        cells={"remand": 130, "closed": 95, "open": 40},
-        inflow={"remand": 3.6, "closed": 0.2},
+        cells={"remand": 160, "closed": 74, "open": 40},
+        inflow={"remand": 3.6},
         term={"remand": 30, "closed": 70, "open": 60},
         routing={"remand": {"closed": 0.3}, "closed": {"open": 0.4}, "open": {"remand": 0.05}},
     )

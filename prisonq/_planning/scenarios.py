@@ -62,7 +62,8 @@ def compare(
     Args:
         method: one of `solve`, or "simulation". All scenarios then meet the same people with the
             same sentences, so the differences are sharper than the values themselves.
-        measures: a measure's name for its total over the prisons, or `(measure, prison)`.
+        measures: a measure's name for its total over the prisons, or `(measure, prison, ...)`
+            for its total over those.
         options: passed to `simulate`.
 
     >>> import prisonq as pq

@@ -12,7 +12,8 @@ from prisonq._results import Totals, ratio
 from prisonq._solvers.stability import no_steady_state
 
 TOLERANCE = 1e-6
-MAX_ITERATIONS = 500
+PATIENCE = 25  # iterations of the paper's plain averaging, which can cycle, before it is damped
+MAX_ITERATIONS = 600
 FEWEST_SERVERS = 1e-6
 ENDLESS_LINE = 1e15  # stands in for infinity, which early iterations may pass through
 
@@ -32,6 +33,7 @@ def solve_paper(
     assumed, loss, lines, busy, transfer = np.zeros((5, count))
     servers, service = net.cells.copy(), net.term.copy()
     history: list[dict[str, np.ndarray]] = []
+    weight = 0.5
     for _ in range(MAX_ITERATIONS):
         visits = net.visits(assumed)
         internal = visits @ net.routing
@@ -52,7 +54,9 @@ def solve_paper(
         unsettled = np.abs(usable - servers[finite]) / net.cells[finite]
         if max(np.abs(loss - assumed).max(), unsettled.max(initial=0)) < TOLERANCE:
             break
-        assumed = (assumed + loss) / 2
+        if len(history) % PATIENCE == 0 and _swings(history[-PATIENCE // 2 :]):
+            weight /= 2
+        assumed = assumed + weight * (loss - assumed)
     else:
         raise ConvergenceError(
             f"the paper's algorithm did not converge in {MAX_ITERATIONS} iterations: "
@@ -64,6 +68,12 @@ def solve_paper(
     flows = (net.visits(loss), np.zeros(count), net.inflow, net.inflow * loss)
     wait = net.routing @ transfer * (flows[0] > 0)
     return Totals(occupied, blocked, lines, *flows, np.ones(count)), wait, history
+
+
+def _swings(steps: list[dict[str, np.ndarray]]) -> bool:
+    """Whether some loss keeps overshooting its guess both ways."""
+    misses = np.array([step["loss"] - step["assumed loss"] for step in steps])
+    return bool(((misses[1:] * misses[:-1] < -(TOLERANCE**2)).sum(axis=0) >= 2).any())
 
 
 def _isolate(

@@ -38,7 +38,10 @@ def lines(
             panel.plot(
                 series, dashes, color=own or NEUTRAL[place % len(NEUTRAL)], label=plain(column)
             )
-        panel.set(xlabel=plain(xlabel), ylabel=plain(name), xscale="log" if log_x else "linear")
+        panel.set(xlabel=plain(xlabel), ylabel=plain(name))
+        if log_x:
+            panel.set_xscale("log")
+            panel.xaxis.set_major_formatter("{x:,g}")
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=7)
     return figure
 

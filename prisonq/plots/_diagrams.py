@@ -1,19 +1,16 @@
-"""Drawings of a network, of its Markov chain, and of a simulated run."""
+"""Boxes and arrows: a network, and its Markov chain."""
 
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
 
-from prisonq._checks import number
 from prisonq._network import Network, checked_network
-from prisonq._simulation.result import Simulation
 from prisonq._solvers.solve import ExactSolution
-from prisonq.plots._style import GREY, INK, PALE, colours, panels, plain, styled
+from prisonq.plots._style import GREY, INK, WIDTH, colours, panels, plain, refuse_more, styled
 
-MOST_BOXES, MOST_CELLS, MOST_EVENTS = 30, 30, 2_000
+MOST_BOXES = 30
 
 
 @styled
@@ -24,7 +21,7 @@ def network(net: Network, *, title: str = "The network") -> Figure:
     >>> figure = network(pq.netherlands_1995())
     """
     cells, inflow, term, routing, _ = checked_network(net)._arrays
-    _refuse_more(len(cells), MOST_BOXES, "prisons")
+    refuse_more(len(cells), MOST_BOXES, "prisons")
     # Prisons with the most outside inflow come first, and each stands right of those that feed it.
     order = np.argsort(-inflow, kind="stable")
     depth = np.zeros(len(cells), int)
@@ -36,7 +33,7 @@ def network(net: Network, *, title: str = "The network") -> Figure:
         column = np.flatnonzero(depth == depth[j]).tolist()
         height = -(column.index(j) + 0.5) / len(column)
         if len(column) == 1 and depth.max() > 1:
-            height += 0.3 if depth[j] % 4 == 1 else -0.3 * (depth[j] % 4 == 3)
+            height += 0.38 * (depth[j] % 2) * (np.bincount(depth).max() == 1 or depth[j] == 1)
         size = "unlimited" if np.isinf(cells[j]) else f"{cells[j]:,.0f} cells"
         again = f"\n{routing[j, j]:.0%} repeat" if routing[j, j] else ""
         text = f"{plain(name)}\n{size}\nterm {term[j]:.3g}{again}"
@@ -46,12 +43,14 @@ def network(net: Network, *, title: str = "The network") -> Figure:
                 depth[j] - 0.55, height, f"{inflow[j]:.3g}\na day", ha="center", va="center"
             )
             _arrow(axes, source, boxes[j], 0, color=INK, linewidth=1.5)
+    scale = WIDTH / (depth.max() + 1.1), figure.get_figheight() - 0.8
+    inches = np.array([box.get_position() for box in boxes]) * scale
     flows = net._arrays.visits()[:, None] * routing
     for i, j in zip(*np.nonzero(routing * ~np.eye(len(cells), dtype=bool)), strict=True):
         onward = depth[j] > depth[i]
         look = {"color": list(colours(net.prisons).values())[i] if onward else GREY}
         width = 0.6 + 4 * flows[i, j] / max(flows.max(), 1e-300)
-        bend = -0.06 if onward else -0.45 if depth[i] == depth[j] else -0.14
+        bend = _clearest_bend(inches, i, j)
         _arrow(
             axes,
             boxes[i],
@@ -64,7 +63,7 @@ def network(net: Network, *, title: str = "The network") -> Figure:
     axes.set(xlim=(-0.75, depth.max() + 0.35), ylim=(-1.02, 0.02))
     axes.axis("off")
     keys = [Line2D([], [], color=INK), Line2D([], [], color=GREY, linestyle=":")]
-    names = ["transfer onward (wider for more people)", "transfer back; all others are released"]
+    names = ["transfer onward (wider for more people)", "transfer back"]
     figure.legend(keys, names, loc="outside lower center", ncols=2)
     return figure
 
@@ -79,7 +78,7 @@ def states(solution: ExactSolution, *, title: str = "The Markov chain") -> Figur
     if not isinstance(solution, ExactSolution):
         raise ValueError("only the result of solve(net, method='exact') has states to draw")
     table, names = solution.states, solution.network._names
-    _refuse_more(len(table), MOST_BOXES, "states")
+    refuse_more(len(table), MOST_BOXES, "states")
     due = np.array([table[f"serving {name}"] + table[f"line {name}"].map(len) for name in names])
     across, up = due[1:].sum(axis=0), due[0]
     if len(names) == 1:
@@ -112,70 +111,17 @@ def states(solution: ExactSolution, *, title: str = "The Markov chain") -> Figur
     return figure
 
 
-@styled
-def timeline(run: Simulation, begin: float = 0, end: float = 20, *, title: str = "A run") -> Figure:
-    """Who holds each cell between two days of a logged run. People are numbered as they appear.
+def _clearest_bend(centres: np.ndarray, i: int, j: int) -> float:
+    """The gentlest curve from box i to box j that misses the others. Positions are in inches."""
+    start, end, others = centres[i], centres[j], np.delete(centres, [i, j], axis=0)
+    along = np.linspace(0, 1, 40)[:, None]
 
-    >>> import prisonq as pq
-    >>> net = pq.Network({"A": 2, "B": 1}, {"A": 1}, {"A": 1, "B": 1}, {"A": {"B": 1}})
-    >>> figure = timeline(pq.simulate(net, days=1000, log=True), end=10)
-    """
-    if getattr(run, "events", None) is None or run.events is None:
-        raise ValueError("a timeline needs the result of simulate(net, log=True)")
-    end = number(end, "end", number(begin, "begin"), run.days, above=True)
-    cells, shades = run.network.cells, colours(run.network.prisons)
-    _refuse_more(cells.sum(), MOST_CELLS, "cells")
-    events = run.events[run.events.day <= end]
-    _refuse_more((events.day >= begin).sum(), MOST_EVENTS, "events")
-    rows = [(name, cell) for name, count in cells.items() for cell in range(1, count + 1)]
-    figure, (axes,) = panels(title, height=1.9 + 0.45 * len(rows))
-    numbers: dict[int, int] = {}
-    for since, until, row, person, waiting in sorted(_stretches(events, rows, end)):
-        if until > begin:
-            since, colour = max(since, begin), shades[rows[row][0]]
-            look = (
-                {"facecolor": "white", "hatch": "////"}
-                if waiting
-                else {"facecolor": (colour, 0.45)}
-            )
-            axes.barh(row, until - since, 0.7, since, edgecolor=colour, **look)
-            shown = numbers.setdefault(person, len(numbers) + 1)
-            if until - since > (end - begin) / 60:
-                box = {"facecolor": "white", "edgecolor": "none", "pad": 1} if waiting else None
-                axes.text(
-                    (since + until) / 2, row, shown, ha="center", va="center", size=9, bbox=box
-                )
-    lost = events[(events.event == "sent home from") & (events.day >= begin)]
-    (cross,) = axes.plot(lost.day, np.full(len(lost), -1), "x", color=INK)
-    axes.set_yticks(
-        range(-1, len(rows)), ["sent home", *(plain(f"{n}, cell {c}") for n, c in rows)]
-    )
-    axes.set(xlabel="Day", xlim=(begin, end), ylim=(len(rows) - 0.4, -1.5))
-    axes.grid(axis="y", visible=False)
-    keys = [Patch(fc=PALE, ec=GREY), Patch(fc="white", ec=GREY, hatch="////"), cross]
-    names = ["serving a term here", "blocked: due elsewhere", "an arrival finds no cell"]
-    figure.legend(keys, names, loc="outside lower center", ncols=3)
-    return figure
+    def clearance(bend: float) -> float:
+        control = (start + end) / 2 + bend * (end - start)[::-1] * [1, -1]
+        curve = (1 - along) ** 2 * start + 2 * along * (1 - along) * control + along**2 * end
+        return (abs(curve[:, None] - others) / [0.6, 0.45]).max(axis=2).min(initial=1)
 
-
-def _stretches(events: Any, rows: list[tuple[Any, int]], end: float) -> list[tuple[Any, ...]]:
-    """(since, until, row, person, waiting) for each stretch in which a cell's use is unchanged."""
-    stretches, current, holders = [], dict[int, tuple[float, int, bool]](), set[int]()
-    for day, moment in events[events.event != "sent home from"].groupby("day"):
-        # Cells are freed first, since everyone in a chain or an exchange moves at one moment.
-        last = moment.drop_duplicates("person", keep="last")
-        before = {person: current.pop(person) for person in last.person if person in current}
-        for person, (since, row, waiting) in before.items():
-            stretches.append((since, day, row, person, waiting))
-        for _, person, event, _ in last.itertuples(index=False):
-            if event == "waits for":
-                current[person] = (day, before[person][1], True)
-        holders = {row for _, row, _ in current.values()}
-        for _, person, _, prison in last[last.event == "enters"].itertuples(index=False):
-            row = next(r for r, (name, _) in enumerate(rows) if name == prison and r not in holders)
-            current[person] = (day, row, False)
-            holders.add(row)
-    return stretches + [(since, end, row, p, waits) for p, (since, row, waits) in current.items()]
+    return max((-0.08, 0.08, -0.16, 0.16, -0.25, 0.25, -0.35, 0.35, -0.5, 0.5), key=clearance)
 
 
 def _cell_use(serving: int, blocked: int) -> str:
@@ -183,11 +129,6 @@ def _cell_use(serving: int, blocked: int) -> str:
         f"{count} {use}" for use, count in {"serving": serving, "blocked": blocked}.items() if count
     ]
     return ", ".join(uses) or "empty"
-
-
-def _refuse_more(count: float, most: int, what: str) -> None:
-    if count > most:
-        raise ValueError(f"this drawing has room for {most:,} {what}, not {count:,.0f}")
 
 
 def _box(axes: Any, x: float, y: float, text: str, colour: str) -> Any:

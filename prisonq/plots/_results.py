@@ -110,7 +110,9 @@ def comparison(compared: Comparison, *, title: str = "The scenarios side by side
             rows, table[column] * factor, 0.6, xerr=errors, color=NEUTRAL[2], capsize=3
         )
         panel.bar_label(
-            drawn, fmt=lambda value: f"{value:,.{0 if value >= 100 else 1}f}", padding=3
+            drawn,
+            fmt=lambda value: f"{value:,.{0 if value >= 100 else 1 if value >= 1 else 2}f}",
+            padding=3,
         )
         panel.set(xlabel=label, xlim=(0, 1.3 * panel.get_xlim()[1]))
         panel.grid(axis="y", visible=False)

@@ -67,3 +67,8 @@ def plain(text: Any) -> str:
 def colours(prisons: Iterable[Any]) -> dict[Any, str]:
     """Each prison's colour, by its place in the network."""
     return {name: PALETTE[place % len(PALETTE)] for place, name in enumerate(prisons)}
+
+
+def refuse_more(count: float, most: int, what: str) -> None:
+    if count > most:
+        raise ValueError(f"this drawing has room for {most:,} {what}, not {count:,.0f}")
