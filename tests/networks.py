@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from hypothesis import strategies as st
 
 import prisonq as pq
 
@@ -90,3 +91,38 @@ def hard_networks():
     return cases | {
         "mixed credit": pq.netherlands_1995().replace(credit={"LT": False, "FO": False})
     }
+
+
+# A network, then its exact loss at A, blocked at A and skip at B.
+EXACT_CASES = [
+    (line([1, 1], 1, credit=False), 5 / 9, 1 / 9, 0),
+    (line([1, 1], 1), 9 / 17, 1 / 17, 1 / 8),
+    (line([1, 1], 1, [1, 0.5], credit=False), 19 / 37, 1 / 37, 0),
+    (line([2, 1], 1.5, credit=False), 0.501496, 0.611403, 0),
+    (line([2, 1], 1.5), 0.388162, 0.269347, 0.293484),
+    (cycle(credit=False), 0.740130, 0.296423, 0),
+    (cycle(credit=True), 0.683437, 0.180545, 0.201553),
+]
+
+
+def hours_in_hospital(result):
+    return result.table.occupied.sum() / (result.network.inflow.sum() - result.table.lost.sum())
+
+
+HOSPITAL_HOURS = {"plan A": 27.746, "plan B": 29.572, "plan C": 34.446}
+
+
+@st.composite
+def small_networks(draw, most_cells=6, most_prisons=4):
+    """Any routing, self-routing included, with mixed credit."""
+    count = draw(st.integers(1, most_prisons))
+
+    def each(strategy):
+        return draw(st.lists(strategy, min_size=count, max_size=count))
+
+    rows = np.array([each(st.sampled_from([0, 0, 1, 3])) for _ in range(count)])
+    routing = rows / (rows.sum(axis=1, keepdims=True) + draw(st.sampled_from([0.5, 3])))
+    inflow = each(st.sampled_from([0, 0.5, 4]))
+    inflow[0] += 1
+    cells, terms = each(st.integers(1, most_cells)), each(st.floats(0.3, 3))
+    return from_arrays(cells, inflow, terms, routing, each(st.booleans()))

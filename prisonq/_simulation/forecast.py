@@ -159,7 +159,7 @@ def forecast(
     return Forecast(net, means, paths)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)  # Dask must be able to hash it
 class _Future:
     model: Arrays
     terms: list[Terms]

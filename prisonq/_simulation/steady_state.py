@@ -146,7 +146,7 @@ def simulate_together(
     return results
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)  # Dask must be able to hash it
 class _Replication:
     model: Arrays
     terms: list[Terms]

@@ -8,7 +8,6 @@ import pandas as pd
 import seaborn as sns
 from matplotlib.figure import Figure
 
-from prisonq._display import readable
 from prisonq.plots._style import DASHES, INK, NEUTRAL, colours, panels, plain, styled
 
 
@@ -65,8 +64,11 @@ def bars(
     shades = [colours(prisons).get(name, NEUTRAL[2]) for name in values.index]
     errors = None if half_width is None else widths
     drawn = axes.barh(np.arange(len(values)), values, 0.6, color=shades, xerr=errors, capsize=3)
+    decimals = 0 if (largest := values.abs().max()) >= 100 else 1 if largest >= 10 else 2
     box = {"facecolor": "white", "edgecolor": "none", "pad": 1}
-    axes.bar_label(drawn, [readable(float(value)) for value in values], padding=5, bbox=box, size=9)
+    axes.bar_label(
+        drawn, [f"{value:,.{decimals}f}" for value in values], padding=5, bbox=box, size=9
+    )
     for place, (name, mark) in enumerate((marks or {}).items(), 1):
         dashes = DASHES[place % len(DASHES)]
         axes.axvline(mark, color=INK, linestyle=dashes, linewidth=1, label=plain(name))

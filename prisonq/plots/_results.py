@@ -142,15 +142,23 @@ def frontier(
         if compared is not None and not set(columns) <= set(compared.table):
             raise ValueError(f"the comparisons must have the frontier's measures, {columns}")
 
-    def draw(table: pd.DataFrame, style: str, label: str, **look: Any) -> None:
+    def draw(table: pd.DataFrame, style: str, label: str, offset: int, **look: Any) -> None:
         points = table[columns] * factors
         axes.plot(*points.T.to_numpy(), style, label=label, **look)
         for name, point in points.iterrows():
-            axes.annotate(plain(name), point, (6, 6), textcoords="offset points", size=9)
+            axes.annotate(plain(name), point, (offset, offset), textcoords="offset points", size=9)
 
-    draw(efficient.table, "o-", "efficient plans", color=NEUTRAL[1], markerfacecolor="white", ms=8)
+    draw(
+        efficient.table,
+        "o-",
+        "efficient plans",
+        -13,
+        color=NEUTRAL[1],
+        markerfacecolor="white",
+        ms=8,
+    )
     if others is not None:
-        draw(others.table, "s", "other plans", color=NEUTRAL[3])
+        draw(others.table, "s", "other plans", 6, color=NEUTRAL[3])
     if simulated is not None and simulated.half_width is not None:
         x, y = (simulated.table[columns] * factors).T.to_numpy()
         xerr, yerr = (simulated.half_width[columns] * factors).T.to_numpy()
@@ -183,7 +191,7 @@ def fan(
     for panel, chosen in zip(axes, measures, strict=True):
         measure, prison = chosen if isinstance(chosen, tuple) else (chosen, None)
         for place, (name, future) in enumerate(named.items()):
-            bands, colour = future.bands(measure, prison), NEUTRAL[(place + 1) % len(NEUTRAL)]
+            bands, colour = future.bands(measure, prison), NEUTRAL[(2 * place + 1) % len(NEUTRAL)]
             if len(named) == 1:
                 colour = colours(future.network.prisons).get(prison, colour)
             for low, high in ((0.05, 0.95), (0.25, 0.75)):
@@ -195,7 +203,7 @@ def fan(
             xlabel="Day", ylabel=axis(measure if prison is None else f"{measure} at {prison}")[0]
         )
         if isinstance(bands.index, pd.DatetimeIndex):
-            locator = AutoDateLocator(minticks=3, maxticks=8)
+            locator = AutoDateLocator(minticks=2, maxticks=max(12 // len(axes), 4))
             panel.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
             panel.set_xlabel("Date")
     if observed is not None:

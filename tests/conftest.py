@@ -1,0 +1,14 @@
+import matplotlib
+import pytest
+from hypothesis import settings
+
+import prisonq as pq
+
+matplotlib.use("Agg")
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def dutch():
+    return pq.netherlands_1995()

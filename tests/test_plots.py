@@ -1,0 +1,70 @@
+import io
+
+import matplotlib as mpl
+import matplotlib.pyplot as plt
+import pandas as pd
+import pytest
+from matplotlib.text import Text
+
+import prisonq as pq
+from tests.networks import line
+
+NAME = r"_$\bad{$"  # a broken formula, and hidden from legends, unless it is kept as text
+NET = pq.Network({NAME: 1, "B": 1}, {NAME: 1}, {NAME: 1, "B": 1}, {NAME: {"B": 1}})
+TABLE = pd.DataFrame({NAME: [1, 2]}, [NAME, "x"])
+FIGURES = {
+    "network": lambda: pq.plots.network(NET),
+    "states": lambda: pq.plots.states(pq.solve(NET, "exact")),
+    "timeline": lambda: pq.plots.timeline(pq.simulate(NET, 2000, log=True)),
+    "convergence": lambda: pq.plots.convergence(pq.solve(NET)),
+    "results": lambda: pq.plots.results({NAME: pq.simulate(NET, 2000)}, ["loss"], title=NAME),
+    "comparison": lambda: pq.plots.comparison(pq.compare({NAME: NET}, measures=[("loss", NAME)])),
+    "frontier": lambda: pq.plots.frontier(pq.frontier(NET, 2), pq.compare({NAME: NET})),
+    "fan": lambda: pq.plots.fan({NAME: pq.forecast(NET, 5, replications=3)}, [("lost", NAME)]),
+    "what_if": lambda: pq.plots.what_if(NET, NET),
+    "lines": lambda: pq.plots.lines(TABLE.reset_index(drop=True), title="", xlabel=""),
+    "bars": lambda: pq.plots.bars(TABLE[NAME], title="", xlabel="", marks={NAME: 1}),
+    "heatmaps": lambda: pq.plots.heatmaps({NAME: TABLE}, title="", unit=NAME),
+}
+
+
+@pytest.mark.parametrize("kind", FIGURES)
+def test_names_stay_text_and_no_global_state_changes(kind):
+    grid = mpl.rcParams["axes.grid"]
+    figure = FIGURES[kind]()
+    figure.savefig(io.BytesIO())
+    assert any(r"_\$\bad{\$" in text.get_text() for text in figure.findobj(Text))
+    assert mpl.rcParams["axes.grid"] == grid and not plt.get_fignums()
+
+
+def test_the_timeline_shows_the_run_that_was_measured():
+    net = pq.Network(
+        {"A": 2, "B": 1}, {"A": 2}, {"A": 1, "B": 1}, {"A": {"B": 0.8}, "B": {"A": 0.5}}
+    )
+    with pytest.warns(pq.ReliabilityWarning):
+        run = pq.simulate(net, days=30, log=True)
+    bars = pq.plots.timeline(run, end=30).axes[0].patches
+    assert sum(bar.get_width() for bar in bars) == pytest.approx(30 * run.table.occupied.sum())
+    blocked = sum(bar.get_width() for bar in bars if bar.get_hatch())
+    assert blocked == pytest.approx(30 * run.table.blocked.sum())
+
+
+def test_a_slider_redraws_the_figure():
+    controls, _, picture = pq.plots.sliders(line([3, 2], 3), 5).children
+    before = bytes(picture.value)
+    controls.children[1].value = 3
+    assert before.startswith(b"\x89PNG") and bytes(picture.value) != before
+
+
+@pytest.mark.parametrize(
+    ("draw", "cause"),
+    [
+        (lambda: pq.plots.states(pq.solve(NET)), "method='exact'"),
+        (lambda: pq.plots.states(pq.solve(line([9, 9], 9), "exact")), "room for 30 states"),
+        (lambda: pq.plots.timeline(pq.simulate(NET, 2000)), "log=True"),
+        (lambda: pq.plots.convergence(pq.solve(NET, "exact")), "no iterations"),
+    ],
+)
+def test_what_cannot_be_drawn(draw, cause):
+    with pytest.raises(ValueError, match=cause):
+        draw()
