@@ -1,19 +1,8 @@
 """Tests and fits for a network's inputs: daily counts of arrivals, and lengths of stay."""
 
-from prisonq.fitting._counts import CountsFit, fit_counts
-from prisonq.fitting._daily import WeekdayProfile, dispersion, weekdays
-from prisonq.fitting._finding import Finding
+from prisonq.fitting._counts import fit_counts
+from prisonq.fitting._daily import dispersion, weekdays
 from prisonq.fitting._stationarity import stationarity
-from prisonq.fitting._stays import StaysFit, fit_stays
+from prisonq.fitting._stays import fit_stays
 
-__all__ = [
-    "CountsFit",
-    "Finding",
-    "StaysFit",
-    "WeekdayProfile",
-    "dispersion",
-    "fit_counts",
-    "fit_stays",
-    "stationarity",
-    "weekdays",
-]
+__all__ = ["dispersion", "fit_counts", "fit_stays", "stationarity", "weekdays"]

@@ -8,10 +8,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter, StrMethodFormatter
 from scipy import special, stats
 
-from prisonq.fitting import CountsFit, StaysFit, WeekdayProfile
-from prisonq.fitting._counts import count_distribution
+from prisonq.fitting._counts import CountsFit, count_distribution
+from prisonq.fitting._daily import WeekdayProfile
 from prisonq.fitting._finding import LEVEL, quoted
 from prisonq.fitting._inputs import has_dates
+from prisonq.fitting._stays import StaysFit
 from prisonq.plots._style import DASHES, GREY, INK, MARKERS, PALE, PALETTE, panels, styled
 
 MOST_BARS, MOST_STEPS, MOST_QUANTILES = 30, 1000, 40

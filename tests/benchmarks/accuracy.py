@@ -37,10 +37,10 @@ def simulated(seed, credit, harsh, events):
     return points(run.table, net), points(run.half_width, net)
 
 
-def worst_errors(count, credit, harsh, events):
+def worst_errors(seeds, credit, harsh, events):
     """By method, the error at the worst prison of each network that it solves."""
     errors = {"refined": [], "paper": [], "noise": []}
-    for seed in range(count):
+    for seed in seeds:
         net = random_network(seed, credit, harsh)
         truth, half_width = simulated(seed, credit, harsh, events)
         # What a perfect solver would score against a simulation of this length.
@@ -56,12 +56,13 @@ def worst_errors(count, credit, harsh, events):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--networks", type=int, default=200)
+    parser.add_argument("--first", type=int, default=0, help="the seed of the first network")
     parser.add_argument("--events", type=int, default=100_000_000)
     parser.add_argument("--harsh", action="store_true", help="terms thousands of times apart")
     options = parser.parse_args()
-    met = True
+    met, seeds = True, range(options.first, options.first + options.networks)
     for credit in (True, False):
-        errors = worst_errors(options.networks, credit, options.harsh, options.events)
+        errors = worst_errors(seeds, credit, options.harsh, options.events)
         report = pd.concat({m: e.agg(["mean", "median", "max"]) for m, e in errors.items()})
         report["solved"] = [len(errors[method]) for method, _ in report.index]
         print(f"\ncredit={credit}: points of error at the worst prison\n{report.round(3)}")

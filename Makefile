@@ -1,0 +1,46 @@
+# Every target builds .venv itself, from Python 3.11 or later: `make test PYTHON=python3.13`.
+PYTHON ?= python3
+RUN := .venv/bin/python -m
+INSTALL := $(RUN) pip install --quiet --disable-pip-version-check --constraint constraints.txt
+# The tests fill the cores with processes, and threads inside each would only fight over them.
+QUIET := TQDM_DISABLE=1 OPENBLAS_NUM_THREADS=1
+
+.PHONY: reproduce lab test refresh benchmark accuracy test-browser test-install
+
+reproduce: .venv/notebooks.ok
+	.venv/bin/python notebooks/build.py html
+
+lab: .venv/notebooks.ok
+	$(RUN) jupyterlab $(if $(filter 0,$(shell id -u)),--allow-root) $(ARGS) \
+		--ServerApp.root_dir=. --LabApp.default_url=/lab/tree/notebooks/00_start_here.ipynb
+
+test: .venv/test.ok
+	$(RUN) ruff check
+	$(RUN) ruff format --check
+	$(RUN) mypy
+	$(QUIET) $(RUN) pytest -q -n 2 --dist worksteal
+	$(QUIET) $(RUN) pytest -q -n 2 --dist loadfile --nbval --nbval-current-env \
+		--ignore notebooks/build.py notebooks
+
+refresh: .venv/notebooks.ok
+	.venv/bin/python notebooks/build.py refresh
+
+benchmark: .venv/test.ok
+	$(RUN) tests.benchmarks.speed $(ARGS)
+
+accuracy: .venv/test.ok
+	$(RUN) tests.benchmarks.accuracy $(ARGS)
+
+test-browser: .venv/test.ok .venv/browser.ok
+	$(QUIET) $(RUN) pytest -q -m browser tests/test_browser.py
+
+test-install: .venv/test.ok
+	$(QUIET) $(RUN) pytest -q -m install tests/test_packaging.py
+
+.venv/pyvenv.cfg:
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("prisonq needs Python 3.11 or later: try make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv || { rm -rf .venv; exit 1; }
+
+.venv/%.ok: .venv/pyvenv.cfg pyproject.toml constraints.txt
+	$(INSTALL) --editable ".[notebooks,$*]"
+	touch $@

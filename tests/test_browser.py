@@ -1,0 +1,90 @@
+"""JupyterLab and the HTML pages in a real browser: `make test-browser`."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import time
+
+import nbformat
+import pytest
+
+from tests.test_notebooks import BUILD, NOTEBOOKS
+
+pytestmark = pytest.mark.browser
+LESSON = NOTEBOOKS[1]
+
+
+@pytest.fixture
+def page():
+    from playwright.sync_api import expect, sync_playwright
+
+    path = (
+        os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
+    )
+    assert path, "install Chromium, or give a browser's path in CHROMIUM"
+    expect.set_options(timeout=120_000)
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=path)
+        yield browser.new_page(viewport={"width": 1300, "height": 1000})
+        browser.close()
+
+
+@pytest.fixture
+def lab(tmp_path):
+    """The address of a JupyterLab on loopback that serves a copy of the lesson."""
+    shutil.copy(LESSON, tmp_path)
+    folders = ("JUPYTER_RUNTIME_DIR", "JUPYTER_CONFIG_DIR", "JUPYTERLAB_WORKSPACES_DIR")
+    settings = os.environ | {name: str(tmp_path / name) for name in folders}
+    command = [sys.executable, "-m", "jupyterlab", "--no-browser", "--allow-root", "--ip=127.0.0.1"]
+    command += ["--port=0", "--expose-app-in-browser", "--LabApp.news_url=None"]
+    command += ["--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate"]
+    command += ["--LabApp.extension_manager=readonly"]
+    with subprocess.Popen(command, cwd=tmp_path, env=settings) as server:
+        try:
+            for _ in range(120):
+                time.sleep(0.5)
+                if found := [*tmp_path.glob("JUPYTER_RUNTIME_DIR/jpserver-*.json")]:
+                    break
+            time.sleep(1)
+            details = json.loads(found[0].read_text())
+            yield f"{details['url']}lab/tree/{LESSON.name}?token={details['token']}"
+        finally:
+            server.terminate()
+
+
+def test_run_the_lesson_and_move_a_slider(page, lab, tmp_path):
+    from playwright.sync_api import expect
+
+    page.goto(lab)
+    expect(page.get_by_text("Python 3 (ipykernel) | Idle")).to_be_visible()
+    page.evaluate("jupyterapp.commands.execute('notebook:run-all-cells')")  # waits for the last
+    expect(page.get_by_text("Solution 7").first).to_be_visible()
+    expect(page.get_by_text("So the number N due at B")).to_be_hidden()
+    page.screenshot(path=tmp_path / "solutions.png")
+    saved = page.evaluate("jupyterapp.shell.currentWidget.model.toJSON()")
+    outputs = [output for cell in saved["cells"] for output in cell.get("outputs", [])]
+    assert not [output for output in outputs if output["output_type"] == "error"]
+
+    (place,) = [i for i, cell in enumerate(saved["cells"]) if "plots.sliders" in cell["source"]]
+    page.evaluate(f"jupyterapp.shell.currentWidget.content.scrollToItem({place}, 'center')")
+    picture = page.locator("img.widget-image")
+    expect(picture).to_be_visible()
+    before, address = picture.screenshot(), picture.get_attribute("src")
+    page.locator(".widget-slider .noUi-target").nth(1).click()
+    expect(picture).not_to_have_attribute("src", address)
+    assert picture.screenshot() != before
+    page.screenshot(path=tmp_path / "sliders.png")
+
+
+def test_a_solution_unfolds_on_the_page(page, tmp_path):
+    from playwright.sync_api import expect
+
+    path = tmp_path / "lesson.html"
+    path.write_text(BUILD["as_page"](nbformat.read(LESSON, 4)), encoding="utf-8")
+    page.goto(path.as_uri())
+    expect(page.locator("mfrac").first).to_be_visible()
+    expect(page.get_by_text("# Solution 1")).to_be_hidden()
+    page.locator("summary").first.click()
+    expect(page.get_by_text("# Solution 1")).to_be_visible()

@@ -1,0 +1,70 @@
+"""The examples in the README and the manual run, and their links lead somewhere."""
+
+import doctest
+import re
+from pathlib import Path
+
+import nbformat
+import pytest
+
+import prisonq as pq
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
+
+
+def prose(path):
+    if path.suffix == ".ipynb":
+        cells = nbformat.read(path, 4).cells
+        return "\n".join(cell.source for cell in cells if cell.cell_type == "markdown")
+    return path.read_text(encoding="utf-8")
+
+
+def assert_leads_somewhere(link, folder):
+    target, _, anchor = link.partition("#")
+    assert (folder / target).exists(), link
+    if anchor:
+        headings = re.findall(r"^#+ (.*)", prose(folder / target), re.MULTILINE)
+        assert anchor.lower() in [heading.replace(" ", "-").lower() for heading in headings], link
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if ">>>" in prose(p)], ids=lambda p: p.name)
+def test_examples(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    flags = doctest.NORMALIZE_WHITESPACE | doctest.ELLIPSIS
+    outcome = doctest.testfile(
+        str(page), module_relative=False, optionflags=flags, encoding="utf-8"
+    )
+    assert outcome.attempted and not outcome.failed
+
+
+def test_the_readme_example(capsys):
+    code, printed = re.search(
+        r"```python\n(.*?)```\s*```text\n(.*?)```", prose(PAGES[0]), re.S
+    ).groups()
+    exec(code, {})
+    assert capsys.readouterr().out == printed
+
+
+@pytest.mark.parametrize("page", [*PAGES, *NOTEBOOKS], ids=lambda page: page.name)
+def test_links(page):
+    for link in re.findall(r"\]\(([^)]+)\)", prose(page)):
+        assert_leads_somewhere(link, page.parent)
+
+
+def test_the_scorecard_covers_every_table_and_links_to_its_evidence():
+    table = pq.paper.scorecard().table
+    assert {f"Table {number}" for number in range(1, 8)} <= set(table["where"])
+    for link in table.evidence:
+        assert_leads_somewhere(link, ROOT / "notebooks")
+
+
+@pytest.mark.parametrize("module", [pq, pq.fitting, pq.paper, pq.plots, pq.synthetic])
+def test_every_public_name_is_in_the_manual_and_has_an_example(module):
+    manual = prose(ROOT / "docs" / "interface.md")
+    assert {name for name in dir(module) if not name.startswith("_")} == set(module.__all__)
+    for name in module.__all__:
+        assert re.search(rf"`{name}\b", manual), name
+        if type(getattr(module, name)).__name__ == "function":
+            assert ">>>" in getattr(module, name).__doc__, name
