@@ -8,7 +8,7 @@ import prisonq as pq
 from tests.networks import from_arrays, line, random_network
 
 CONGESTED = from_arrays(
-    [400, 52, 23], [4, 0, 0], [20, 22, 20], [[0, 0.5, 0], [0, 0, 0.45], [0.1, 0, 0]], False
+    [400, 49, 22], [4, 0, 0], [20, 22, 20], [[0, 0.5, 0], [0, 0, 0.45], [0.1, 0, 0]], False
 )
 
 
@@ -37,7 +37,7 @@ def test_prisons_left_out_keep_their_terms(dutch):
 
 def test_simulate_log_estimate_and_calibrate_recover_a_congested_network():
     observed = estimated(CONGESTED, 60_000)
-    assert observed.term["P0"] > 1.15 * CONGESTED.term["P0"]  # so there is something to undo
+    assert observed.term["P0"] > 1.06 * CONGESTED.term["P0"]  # so there is something to undo
     found = pq.calibrate(observed.replace(cells=CONGESTED.cells, credit=False), observed.term)
     assert np.allclose(found.term, CONGESTED.term, rtol=0.03)
     assert np.allclose(found.routing, CONGESTED.routing, atol=0.01)

@@ -188,6 +188,9 @@ def _share_lines(system: System) -> None:
             flow = chains[i, LEAVING] * due[i, j] * (i != j)
             picks = chains[j, LEAVING] * due[j, i] * chains[i, FULL]
             waiting[i, j] = flow * _share_of_wait(flow * longest, picks * longest)
+            if flow * line:  # a full feeder sends fewest when its own people make the line long
+                own = flow / chains[j, JOINING] * chains[j, LINE_VARIANCE] / line
+                waiting[i, j] /= 1 + own * chains[i, SMOOTHNESS] / chains[i, OCCUPIED]
             total += waiting[i, j]
         for i in range(count):
             waiting[i, j] *= line / total if total else 0.0

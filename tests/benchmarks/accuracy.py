@@ -15,7 +15,7 @@ import pandas as pd
 from joblib import Memory
 
 import prisonq as pq
-from tests.networks import random_network
+from tests.networks import HOSPITAL_HOURS, hours_in_hospital, random_network
 
 MEASURES = ["loss", "blocked/cells", "utilisation"]
 MEAN_TARGETS = {True: [0.15, 0.15, 0.3], False: [1, 1, 1]}
@@ -53,6 +53,21 @@ def worst_errors(seeds, credit, harsh, events):
     return {method: pd.DataFrame(rows, columns=MEASURES) for method, rows in errors.items()}
 
 
+def named_networks():
+    """Print the errors on the Dutch scenarios and the hospital. True if all are in bounds."""
+    met = True
+    for name, net in pq.paper.scenarios().items():
+        truth = pq.simulate(net, days=250_000, replications=8).table.blocked
+        used = (pq.solve(net).table.blocked - truth).abs() / np.maximum(0.02 * truth, 0.3)
+        print(f"{name}: blocked at {used.idxmax()} is off by {used.max():.2f} of 2% or 0.3 people")
+        met &= used.max() <= 1
+    for plan, published in HOSPITAL_HOURS.items():
+        error = hours_in_hospital(pq.solve(pq.hospital(plan))) / published - 1
+        print(f"hospital, {plan}: hours are off by {error:+.1%}")
+        met &= abs(error) <= 0.02
+    return met
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--networks", type=int, default=200)
@@ -60,7 +75,7 @@ def main():
     parser.add_argument("--events", type=int, default=100_000_000)
     parser.add_argument("--harsh", action="store_true", help="terms thousands of times apart")
     options = parser.parse_args()
-    met, seeds = True, range(options.first, options.first + options.networks)
+    met, seeds = named_networks(), range(options.first, options.first + options.networks)
     for credit in (True, False):
         errors = worst_errors(seeds, credit, options.harsh, options.events)
         report = pd.concat({m: e.agg(["mean", "median", "max"]) for m, e in errors.items()})
