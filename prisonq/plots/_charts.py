@@ -41,7 +41,7 @@ def lines(
         if log_x:
             panel.set_xscale("log")
             panel.xaxis.set_major_formatter("{x:,g}")
-    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=7)
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=8)
     return figure
 
 

@@ -28,7 +28,7 @@ def network(net: Network, *, title: str = "The network") -> Figure:
     for place, j in enumerate(order):
         depth[j] = max((depth[i] + 1 for i in order[:place] if routing[i, j]), default=0)
     figure, (axes,) = panels(title, height=1.6 + 1.35 * np.bincount(depth).max())
-    boxes = []
+    boxes, room = [], 0.2 + 0.12 * depth.max()
     for j, (name, colour) in enumerate(colours(net.prisons).items()):
         column = np.flatnonzero(depth == depth[j]).tolist()
         height = -(column.index(j) + 0.5) / len(column)
@@ -37,13 +37,13 @@ def network(net: Network, *, title: str = "The network") -> Figure:
         size = "unlimited" if np.isinf(cells[j]) else f"{cells[j]:,.0f} cells"
         again = f"\n{routing[j, j]:.0%} repeat" if routing[j, j] else ""
         text = f"{plain(name)}\n{size}\nterm {term[j]:.3g}{again}"
+        if inflow[j] and depth[j]:  # an arrow would cross the transfers
+            text += f"\n+{inflow[j]:.3g} a day"
         boxes.append(_box(axes, depth[j], height, text, colour))
-        if inflow[j]:
-            source = axes.text(
-                depth[j] - 0.55, height, f"{inflow[j]:.3g}\na day", ha="center", va="center"
-            )
+        if inflow[j] and not depth[j]:
+            source = axes.text(-room, height, f"{inflow[j]:.3g}\na day", ha="center", va="center")
             _arrow(axes, source, boxes[j], 0, color=INK, linewidth=1.5)
-    scale = WIDTH / (depth.max() + 1.1), figure.get_figheight() - 0.8
+    scale = WIDTH / (depth.max() + 2 * room), figure.get_figheight() - 0.8
     inches = np.array([box.get_position() for box in boxes]) * scale
     flows = net._arrays.visits()[:, None] * routing
     for i, j in zip(*np.nonzero(routing * ~np.eye(len(cells), dtype=bool)), strict=True):
@@ -60,7 +60,7 @@ def network(net: Network, *, title: str = "The network") -> Figure:
             linestyle="-" if onward else ":",
             **look,
         )
-    axes.set(xlim=(-0.75, depth.max() + 0.35), ylim=(-1.02, 0.02))
+    axes.set(xlim=(-1.35 * room, depth.max() + 0.65 * room), ylim=(-1.02, 0.02))
     axes.axis("off")
     keys = [Line2D([], [], color=INK), Line2D([], [], color=GREY, linestyle=":")]
     names = ["transfer onward (wider for more people)", "transfer back"]
