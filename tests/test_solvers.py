@@ -31,6 +31,12 @@ def test_one_prison_is_erlangs(method):
     assert table.stay["A"] == approx(2)
 
 
+@pytest.mark.parametrize(("method", "inflow"), [("exact", 1e15), ("refined", 1e15), ("paper", 1e9)])
+def test_a_saturated_line_does_not_depend_on_how_many_are_sent_home(method, inflow):
+    heavy, heavier = (pq.solve(line([1, 1], n, credit=False), method) for n in (1e6, inflow))
+    assert heavier.table.throughput.tolist() == approx(heavy.table.throughput.tolist(), rel=2e-4)
+
+
 @pytest.mark.parametrize("method", METHODS)
 def test_prisons_that_nobody_reaches_are_empty(method):
     net = line([2, 1], 1).replace(inflow={"A": 0, "B": 1})

@@ -12,7 +12,8 @@ import numpy as np
 from prisonq._jit import compiled
 
 PRESSURE, HOLD, SOURCES, SPREAD = range(4)  # the unknowns, all logarithms
-FULL, OCCUPIED, LINE, JOINING, LEAVING, LINE_VARIANCE, SMOOTHNESS, RELAXATION = range(8)
+COLUMNS = 9  # of a chain. FREE is summed apart, since 1 - FULL cancels in a saturated prison
+FULL, FREE, OCCUPIED, LINE, JOINING, LEAVING, LINE_VARIANCE, SMOOTHNESS, RELAXATION = range(COLUMNS)
 NEGLIGIBLE = 1e-14  # of the weight of the likeliest state
 MOST_SOURCES = 1e10  # stands in for the unlimited cells of a feeder
 LEAST_FEEDBACK = 0.05  # what a blocked cell costs a feeder with room to spare, against a full one
@@ -73,7 +74,7 @@ def _isolate(system: System, j: int, unknowns: np.ndarray) -> None:
     pressure, hold = system.fed[j] * math.exp(unknowns[PRESSURE]), math.exp(unknowns[HOLD])
     if cells == math.inf:
         out[FULL] = out[LINE] = out[LINE_VARIANCE] = out[SMOOTHNESS] = 0
-        out[JOINING], out[LEAVING] = pressure / hold, outside + pressure / hold
+        out[FREE], out[JOINING], out[LEAVING] = 1, pressure / hold, outside + pressure / hold
         out[OCCUPIED], out[RELAXATION] = out[LEAVING] * hold, 1 / hold
         return
     sources, spread = math.hypot(math.exp(unknowns[SOURCES]), pressure), math.exp(unknowns[SPREAD])
@@ -91,7 +92,7 @@ def _isolate(system: System, j: int, unknowns: np.ndarray) -> None:
     else:
         mode = np.floor(max(inside - full_deaths, 0) / (inside / sources + skipping + 1e-300))
     centre, line_centre = max(cells + min(mode, 0.0), 0.0), max(mode, 0.0)
-    total = full = joining = leaving = taken = taken_squared = line = line_squared = 0.0
+    total = full = free = joining = leaving = taken = taken_squared = line = line_squared = 0.0
     for step in (1.0, -1.0):
         state, weight = mode, 1.0
         while weight > 0:
@@ -105,6 +106,7 @@ def _isolate(system: System, j: int, unknowns: np.ndarray) -> None:
             if step > 0 or state != mode:
                 total += weight
                 full += weight * (state >= 0)
+                free += weight * (state < 0)
                 joining += weight * arriving
                 leaving += weight * deaths
                 taken += weight * (occupied - centre)
@@ -117,7 +119,8 @@ def _isolate(system: System, j: int, unknowns: np.ndarray) -> None:
             state, weight = state + step, weight * rate
     taken, line = taken / total, line / total
     taken_variance = taken_squared / total - taken**2
-    out[FULL], out[JOINING], out[LEAVING] = full / total, joining / total, leaving / total
+    out[FULL], out[FREE] = full / total, free / total
+    out[JOINING], out[LEAVING] = joining / total, leaving / total
     out[OCCUPIED], out[LINE] = centre + taken, line_centre + line
     out[LINE_VARIANCE] = line_squared / total - line**2
     unbounded_variance = out[OCCUPIED] * (1 + spread) / 2

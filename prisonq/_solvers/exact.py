@@ -15,9 +15,8 @@ from prisonq._progress import progress_bar
 from prisonq._results import Totals
 
 MAX_STATES = 100_000
-NARROW_BAND = (
-    800  # a wider generator fills in too much to factorise, but mixes fast enough to iterate
-)
+# A wider generator fills in too much to factorise, but mixes fast enough to iterate.
+NARROW_BAND = 800
 
 
 class State(NamedTuple):
@@ -46,10 +45,12 @@ def solve_exact(net: Arrays, names: Sequence[Name]) -> Chain:
     count = len(names)
     line = probabilities @ np.array([list(map(len, state.lines)) for state in states])
     occupied = np.array([_occupied(state) for state in states])
-    blocked = probabilities @ (occupied - np.array([state.serving for state in states]))
+    serving = np.array([state.serving for state in states])
+    blocked = probabilities @ (occupied - serving)
     loss = probabilities @ (occupied == net.cells)
     skips = line / net.term * net.credit
-    flows = (net.visits(loss) - skips, skips, net.inflow, net.inflow * loss)
+    entries = probabilities @ serving / net.term  # 1 - loss would cancel in a saturated prison
+    flows = (entries, skips, net.inflow, net.inflow * loss)
     totals = Totals(probabilities @ occupied, blocked, line, *flows, np.ones(count))
     return Chain(totals, states, probabilities, rates)
 

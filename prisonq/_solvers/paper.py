@@ -48,11 +48,13 @@ def solve_paper(
         step = {"assumed loss": assumed, "throughput": visits, "servers": servers}
         step |= {"service time": service, "line": lines, "blocked": blocked, "loss": loss}
         history.append({column: values.copy() for column, values in step.items()})
-        # The paper tests the losses alone, which can settle while a line is still on its way up.
+        # The paper tests the losses alone. They can settle while a line is still on its way up,
+        # or so close to 1 that the share admitted is still far off.
         finite = np.isfinite(net.cells)
         usable = np.maximum(net.cells - blocked, FEWEST_SERVERS)[finite]
         unsettled = np.abs(usable - servers[finite]) / net.cells[finite]
-        if max(np.abs(loss - assumed).max(), unsettled.max(initial=0)) < TOLERANCE:
+        settled = max(np.abs(loss - assumed).max(), unsettled.max(initial=0)) < TOLERANCE
+        if settled and np.allclose(net.visits(loss), visits, rtol=100 * TOLERANCE, atol=0):
             break
         if len(history) % PATIENCE == 0 and _swings(history[-PATIENCE // 2 :]):
             weight /= 2

@@ -29,7 +29,7 @@ class Refined(NamedTuple):
     used: np.ndarray  # the prisons that anyone reaches, which alone have chains
 
     def history(self) -> list[dict[str, np.ndarray]]:
-        chains = np.zeros((len(self.steps), len(self.used), 8))
+        chains = np.zeros((len(self.steps), len(self.used), eq.COLUMNS))
         if self.steps:
             chains[:, self.used] = self.steps
         open_to_outside = self.totals.arrivals > 0
@@ -80,7 +80,7 @@ def _system(net: Arrays) -> eq.System:
     count = len(net.cells)
     links = (net.routing > 0) & ~np.eye(count, dtype=bool)
     cycles = _cycles(links.tobytes(), net.credit.tobytes())
-    space = np.zeros((count, 8)), np.zeros((count, count)), np.zeros((count, count))
+    space = np.zeros((count, eq.COLUMNS)), np.zeros((count, count)), np.zeros((count, count))
     return eq.System(*net, links.sum(axis=0) > 0, cycles, *space, np.zeros(count))
 
 
@@ -190,7 +190,7 @@ def _totals(system: eq.System) -> tuple[np.ndarray, ...]:
     if system.credit.all():
         eq.exchange(system)
     chains, line = system.chains, system.waiting.sum(axis=0)
-    visits = Arrays(*system[:5]).visits(chains[:, eq.FULL])
+    visits = Arrays(*system[:5])._replace(inflow=system.inflow * chains[:, eq.FREE]).visits()
     skips = line / system.term * system.credit
     occupied = np.minimum(chains[:, eq.OCCUPIED], system.cells)
     lost = system.inflow * chains[:, eq.FULL]
