@@ -7,11 +7,15 @@ import time
 from pathlib import Path
 
 import nbformat
+import zmq
 from latex2mathml.converter import convert
 from nbclient import NotebookClient
 from nbconvert import HTMLExporter
+from traitlets.config import Config
 
 FOLDER = Path(__file__).resolve().parent
+# Each kernel warns if it talks in plain text.
+KERNEL = Config({"KernelManager": {"transport_encryption": "auto"}} if zmq.has("curve") else {})
 WIDGET = "application/vnd.jupyter.widget-view+json"
 TEMPLATE = """
 {% extends "lab/index.html.j2" %}
@@ -32,7 +36,8 @@ def executed(path: Path) -> nbformat.NotebookNode:
     """The notebook run from a fresh kernel, without anything that differs from run to run."""
     notebook, began = nbformat.read(path, as_version=4), time.perf_counter()
     options = {"record_timing": False, "store_widget_state": False, "coalesce_streams": True}
-    NotebookClient(notebook, resources={"metadata": {"path": FOLDER}}, **options).execute()
+    resources = {"metadata": {"path": FOLDER}}
+    NotebookClient(notebook, config=KERNEL, resources=resources, **options).execute()
     notebook.metadata.pop("widgets", None)
     notebook.metadata["language_info"] = {"name": "python", "pygments_lexer": "ipython3"}
     for cell in notebook.cells:

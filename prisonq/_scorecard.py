@@ -51,10 +51,9 @@ class Scorecard:
 
         lines = [line("th", COLUMNS)]
         for row in self.table.map(html.escape).to_numpy().tolist():
-            *texts, verdict, link = row
-            lines.append(
-                line("td", [*texts, f"<b>{verdict}</b>", f'<a href="{link}">{link[:2]}</a>'])
-            )
+            where, *texts, verdict, link = row
+            where, link = where.replace(" ", "&nbsp;"), f'<a href="{link}">{link[:2]}</a>'
+            lines.append(line("td", [where, *texts, f"<b>{verdict}</b>", link]))
         return f"<p>{self._tally()}</p><table>{''.join(lines)}</table>"
 
     def _tally(self) -> str:
