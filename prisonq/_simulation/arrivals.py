@@ -7,13 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from prisonq._network import Arrays
+from prisonq._simulation.kernel import Slice
 from prisonq._variability import Arrivals
 
 POISSON = Arrivals()
 YEAR = 365.25
 EVENTS_A_SLICE = 2**16  # a few milliseconds of work: Ctrl-C is heard between slices
-
-Slice = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -43,7 +42,7 @@ class Inflow:
     rate: Rates | None = None
 
     def slices(self, start: float, seed: int, replication: int) -> Iterator[tuple[float, Slice]]:
-        """Without end: the time a slice runs to, and its times, prisons and personal streams."""
+        """Without end: the time a slice runs to, and the slice."""
         generators = {
             j: np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(replication, j)))
             for j in np.flatnonzero(self.peak.inflow).tolist()
@@ -54,15 +53,9 @@ class Inflow:
         if generators and any(pattern != POISSON for pattern in self.patterns):
             begin, length = math.floor(start), min(math.ceil(length), EVENTS_A_SLICE)
         while True:
-            drawn = [self._draw(j, rng, begin, length) for j, rng in generators.items()]
-            drawn.append((np.array([math.inf]), np.zeros(1, np.uint64)))
-            times, streams = (np.concatenate(part) for part in zip(*drawn, strict=True))
-            prisons = np.repeat([*generators, 0], [len(part) for part, _ in drawn])
-            order = np.argsort(times, kind="stable")
-            if begin < start:
-                order = order[times[order] >= start]
+            drawn = {j: self._draw(j, rng, begin, length) for j, rng in generators.items()}
             begin += length
-            yield begin, (times[order], prisons[order], streams[order])
+            yield begin, _joined(drawn, len(self.patterns), start)
 
     def _draw(
         self, j: int, rng: np.random.Generator, begin: float, length: float
@@ -93,3 +86,20 @@ class Inflow:
         if (extra := pattern.dispersion - 1) > 0:
             means = rng.gamma(means / extra, extra)
         return rng.poisson(means)
+
+
+def _joined(drawn: dict[int, tuple[np.ndarray, np.ndarray]], count: int, start: float) -> Slice:
+    """The times and streams of some of `count` prisons, passing over arrivals before `start`."""
+    size, place = 1 + sum(len(times) + 1 for times, _ in drawn.values()), 1
+    # Place 0 never comes, which suits the prisons without inflow and the matches not yet played.
+    joined = Slice(
+        np.full(size, math.inf),
+        np.zeros(size, "u2"),
+        np.zeros(size, "u8"),
+        np.zeros(2 * count, "u8"),
+    )
+    for j, (times, streams) in drawn.items():
+        own = slice(place, place + len(times))
+        joined.times[own], joined.prisons[own], joined.streams[own] = times, j, streams
+        joined.winners[count + j], place = place + times.searchsorted(start), own.stop + 1
+    return joined

@@ -35,7 +35,7 @@ def checked_arrivals(arrivals: Any, net: Network) -> list[Arrivals]:
 
 def with_replayed_inflow(nets: list[Arrays], patterns: list[Arrivals]) -> list[Arrays]:
     """The networks with the mean of each replay as its inflow, which they must not vary."""
-    replayed = np.array([np.mean(pattern.replay or 0) for pattern in patterns])
+    replayed = np.array([np.mean(p.replay) if p.replay else 0.0 for p in patterns])
     if any((net.inflow != nets[0].inflow)[replayed > 0].any() for net in nets):
         raise ValueError("replayed counts are fixed, so the inflow of their prison cannot change")
     return [net._replace(inflow=np.where(replayed > 0, replayed, net.inflow)) for net in nets]

@@ -31,8 +31,9 @@ def _record(**fields: Any) -> np.dtype:
 
 # `ahead` and `behind` link a line; `behind` also links the unused records.
 # `regime` is the row of mean terms that was in force when he arrived.
+# The busiest indices are unsigned, which spares each use a test for counting from the end.
 PERSON = _record(
-    stream="u8", number="i8", ahead="i4", behind="i4", held="i2", due="i2", regime="i2", waiting="?"
+    stream="u8", number="i8", ahead="i4", behind="i4", held="u2", due="u2", regime="u2", waiting="?"
 )
 PRISON = _record(
     **dict.fromkeys(["cells", "occupied", "blocked", "line", "first", "last"], "i8"),
@@ -44,7 +45,7 @@ PRISON = _record(
 CLOCK = _record(
     now="f8",
     row_start="f8",
-    **dict.fromkeys(["pending", "unused", "numbered", "regime", "next_arrival"], "i8"),
+    **dict.fromkeys(["pending", "unused", "numbered", "regime"], "i8"),
     **dict.fromkeys(["logged", "rows", "routings"], "i8"),
 )
 LOG = _record(day="f8", person="i8", event="i2", prison="i2")
@@ -64,6 +65,19 @@ class State(NamedTuple):
     log: np.ndarray  # empty unless a log is asked for
 
 
+class Slice(NamedTuple):
+    """The arrivals of some time, prison after prison, each one's in order and ending in infinity.
+
+    `winners` is a tournament of places in them. Its second half holds each prison's next arrival,
+    node i the earlier of nodes 2i and 2i + 1, and so node 1 the very next.
+    """
+
+    times: np.ndarray
+    prisons: np.ndarray
+    streams: np.ndarray
+    winners: np.ndarray
+
+
 # Nothing here allocates, and counting references to the arrays would triple the time.
 kernel = compiled(_nrt=False)
 inlined = compiled(_nrt=False, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
@@ -72,7 +86,7 @@ inlined = compiled(_nrt=False, forceinline=True, no_cpython_wrapper=True, no_cfu
 @kernel
 def advance(
     state: State,
-    arrivals: tuple[np.ndarray, np.ndarray, np.ndarray],
+    arrivals: Slice,
     until: float,
     marks: np.ndarray,
     routings_a_row: int,
@@ -80,15 +94,16 @@ def advance(
 ) -> bool:
     """Run to `until`, closing a row of totals at each mark or after each `routings_a_row`.
 
-    Returns False if it stopped early because the log or the rows are full. `arrivals` holds times,
-    prisons and streams; the times and the marks both end in infinity.
+    The marks end in infinity. Returns False if it stopped early because the log or rows are full.
     """
     clock = state.clock[0]
-    times, prisons, streams = arrivals
+    times, prisons, streams, winners = arrivals
+    for j in range(len(state.prisons)):
+        _replay_matches(arrivals, j)
     _fill_new_cells(state)
     while True:
         stop = min(until, marks[clock.rows])
-        next_arrival = times[clock.next_arrival]
+        next_arrival = times[winners[1]]
         if 0 < len(state.log) < clock.logged + len(state.prisons) + 3:
             return False
         if min(state.ends[0], next_arrival) > stop:
@@ -97,8 +112,10 @@ def advance(
                 return True
         elif next_arrival < state.ends[0]:
             clock.now = next_arrival
-            _arrive(state, prisons[clock.next_arrival], streams[clock.next_arrival])
-            clock.next_arrival += 1
+            j, stream = prisons[winners[1]], streams[winners[1]]
+            winners[len(state.prisons) + j] += np.uint64(1)
+            _replay_matches(arrivals, j)
+            _arrive(state, j, stream)
             continue
         else:
             clock.now = state.ends[0]
@@ -109,6 +126,19 @@ def advance(
         _close_row(state, rows[clock.rows])
         if clock.rows == len(rows):
             return False
+
+
+@inlined
+def _replay_matches(arrivals: Slice, j: int) -> None:
+    """Carry prison j's next arrival up the tournament: quicker than sorting them all beforehand."""
+    times, winners, one = arrivals.times, arrivals.winners, np.uint64(1)
+    node = np.uint64(len(winners) // 2 + j)
+    winner = winners[node]
+    while node > one:
+        rival = winners[node ^ one]
+        winner += (rival - winner) * np.uint64(times[rival] < times[winner])
+        node >>= one
+        winners[node] = winner
 
 
 @inlined

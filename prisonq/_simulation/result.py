@@ -78,7 +78,8 @@ def summarise(
     values = ratio(over.sum(axis=0), under.sum(axis=0))
     errors = ratio(over - values * under, under.mean(axis=0))
     days = float(f"{rows[0, :, kernel.DAYS, 0].sum():.12g}")
-    table, widths = as_table(values, net), as_table(half_widths(errors), net)
+    table = as_table(values, net)
+    widths = pd.DataFrame(half_widths(errors), table.index.copy(), table.columns.copy())
     return Simulation(net, table, widths, days, warmup, len(rows), *log, errors)
 
 

@@ -7,7 +7,6 @@ import numpy as np
 
 from prisonq._network import Arrays
 from prisonq._simulation import kernel
-from prisonq._simulation.arrivals import Slice
 from prisonq._variability import FAMILIES, Terms
 
 MAX_PEOPLE = 50_000_000  # inside at once; each takes 44 bytes
@@ -22,7 +21,7 @@ class Run:
         self,
         net: Arrays,
         terms: Sequence[Terms],
-        slices: Iterator[tuple[float, Slice]],
+        slices: Iterator[tuple[float, kernel.Slice]],
         start: float,
         log: bool = False,
     ) -> None:
@@ -43,7 +42,7 @@ class Run:
             prisons=prisons,
             people=np.zeros(0, kernel.PERSON),
             ends=np.full(kernel.BRANCHES, math.inf),
-            owners=np.zeros(kernel.BRANCHES, np.int32),
+            owners=np.zeros(kernel.BRANCHES, np.uint32),
             waiting=np.zeros((count, count), np.int64),
             routing=np.zeros((count, count)),
             scales=np.zeros((0, count)),
@@ -101,14 +100,13 @@ class Run:
         marks, upcoming = np.append(marks, math.inf), list(changes)
         self.clock["rows"] = 0
         while self.clock["rows"] < len(rows):
-            self._make_room(len(self.arrivals[0]))
+            self._make_room(len(self.arrivals.times))
             until = min(self.slice_end, upcoming[0][0] if upcoming else math.inf)
             if kernel.advance(self.state, self.arrivals, until, marks, routings, rows):
                 if until < self.slice_end:
                     self.change_to(upcoming.pop(0)[1])
                 else:
                     self.slice_end, self.arrivals = next(self.slices)
-                    self.clock["next_arrival"] = 0
             if self.clock["logged"]:
                 self.log_chunks.append(self.state.log[: self.clock["logged"]].copy())
                 self.clock["logged"] = 0
@@ -123,11 +121,13 @@ class Run:
             return
         if needed > MAX_PEOPLE:
             raise ValueError(f"the simulator holds up to {MAX_PEOPLE:,} people at once")
+        extra = max(needed - size, size // 2)
+        people = np.zeros(size + extra, kernel.PERSON)
+        people[:size] = state.people
         # The last unused record points just past the array, and so to the first new one.
-        extra = np.zeros(max(needed - size, size // 2), kernel.PERSON)
-        extra["behind"] = np.arange(size, size + len(extra)) + 1
+        people["behind"][size:] = np.arange(size, size + extra) + 1
         self.state = state._replace(
-            people=np.concatenate([state.people, extra], dtype=kernel.PERSON),
-            ends=np.concatenate([state.ends, np.full(len(extra), math.inf)]),
-            owners=np.concatenate([state.owners, np.zeros(len(extra), np.int32)]),
+            people=people,
+            ends=np.concatenate([state.ends, np.full(extra, math.inf)]),
+            owners=np.concatenate([state.owners, np.zeros(extra, np.uint32)]),
         )

@@ -13,6 +13,7 @@ import prisonq as pq
 from tests.benchmarks.peers import run_ciw, run_simpy
 
 DAYS = 1000
+RUNS_A_TURN = 300
 
 
 def seconds(*calls, repeats):
@@ -60,8 +61,13 @@ def main():
     def from_empty(net, days, **options):
         return lambda: pq.simulate(net, days, warmup=0, **options)
 
-    (ours,) = seconds(from_empty(strict, DAYS), repeats=30)
-    (simpy,) = seconds(lambda: run_simpy(strict, DAYS), repeats=2)
+    # A turn of ours is as long as one of SimPy's, or its best would catch a luckier moment.
+    def many_runs():
+        for _ in range(RUNS_A_TURN):
+            from_empty(strict, DAYS)()
+
+    ours, simpy = seconds(many_runs, lambda: run_simpy(strict, DAYS), repeats=5)
+    ours /= RUNS_A_TURN
     report("SimPy against the simulator", simpy, ours, "at least 300")
     if not options.no_ciw:
         (ciw,) = seconds(lambda: run_ciw(strict, DAYS), repeats=1)
