@@ -348,7 +348,7 @@ def _start_term(state: State, who: int) -> None:
     clock, ends, owners = state.clock[0], state.ends, state.owners
     end = clock.now + _draw_term(state, state.people[who])
     clock.pending += 1
-    _sift_up(ends, owners, clock.pending - 1, end, who)
+    _sift_up(ends, owners, np.uint64(clock.pending - 1), end, who)
 
 
 @inlined
@@ -369,15 +369,15 @@ def _pop_earliest(state: State) -> int:
         ends[hole], owners[hole] = ends[child], owners[child]
         hole, child = child, branches * child + one
     if last:
-        _sift_up(ends, owners, np.int64(hole), end, owners[last])
+        _sift_up(ends, owners, hole, end, owners[last])
     _prefetch(state.people, owners[0])
     return earliest
 
 
 @inlined
 def _sift_up(ends: np.ndarray, owners: np.ndarray, hole: int, end: float, who: int) -> None:
-    while hole > 0:
-        parent = (hole - 1) // BRANCHES
+    while hole:
+        parent = (hole - np.uint64(1)) // np.uint64(BRANCHES)
         if ends[parent] <= end:
             break
         ends[hole], owners[hole] = ends[parent], owners[parent]
@@ -415,9 +415,11 @@ def _uniform(person: Any) -> float:
 @inlined
 def _route(state: State, person: Any) -> int:
     draw, passed = _uniform(person), 0
+    if state.routing[person["due"], -1] < draw:
+        return NOWHERE
     for share in state.routing[person["due"]]:
         passed += share < draw
-    return passed if passed < len(state.prisons) else NOWHERE
+    return passed
 
 
 @inlined
