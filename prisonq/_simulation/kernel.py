@@ -375,7 +375,7 @@ def _pop_earliest(state: State) -> int:
 
 
 @inlined
-def _sift_up(ends: np.ndarray, owners: np.ndarray, hole: int, end: float, who: int) -> None:
+def _sift_up(ends: np.ndarray, owners: np.ndarray, hole: Any, end: float, who: int) -> None:
     while hole:
         parent = (hole - np.uint64(1)) // np.uint64(BRANCHES)
         if ends[parent] <= end:
