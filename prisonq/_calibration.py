@@ -120,6 +120,8 @@ def _by_simulation(
     slopes = slopes * shares if np.linalg.cond(slopes) < 100 else np.eye(len(wanted))
     step, before = np.zeros(len(wanted)), np.zeros(len(wanted))
     for _ in progress_bar("calibrating", range(MAX_RUNS)):
+        # The solver's last bits differ between processors, and would reorder a run's events.
+        shares = np.array([float(f"{share:.6g}") for share in shares])
         run = simulate(with_terms(shares), **options)
         options["warmup"] = run.warmup  # every run must meet the same people
         if "routings" not in options:

@@ -5,6 +5,7 @@ import pytest
 from pytest import approx
 
 import prisonq as pq
+from prisonq import _calibration
 from tests.networks import from_arrays, line, random_network
 
 CONGESTED = from_arrays(
@@ -85,3 +86,15 @@ def test_it_warns_when_blocking_hides_a_term():
 def test_bad_arguments(stay, options, cause):
     with pytest.raises(ValueError, match=cause):
         pq.calibrate(line([2, 2], 1).replace(routing={"A": {}}), stay, **options)
+
+
+def test_by_simulation_ignores_the_last_bits_that_differ_between_processors(dutch, monkeypatch):
+    def calibrated():
+        options = {"terms": pq.Terms("gamma", 1.5), "days": 10_000, "warmup": 4000}
+        return pq.calibrate(dutch, {"RC": 116.5, "LT": 230}, "simulation", **options)
+
+    here, by_solver = calibrated(), _calibration._by_solver
+    monkeypatch.setattr(
+        _calibration, "_by_solver", lambda *given: [x * (1 + 1e-9) for x in by_solver(*given)]
+    )
+    assert calibrated() == here
