@@ -14,13 +14,13 @@ lab: .venv/notebooks.ok
 	$(RUN) jupyterlab $(if $(filter 0,$(shell id -u)),--allow-root) $(ARGS) \
 		--ServerApp.root_dir=. --LabApp.default_url=/lab/tree/notebooks/00_start_here.ipynb
 
+# One notebook at a time: kernels that start together can pick the same port.
 test: .venv/test.ok
 	$(RUN) ruff check
 	$(RUN) ruff format --check
 	$(RUN) mypy
 	$(QUIET) $(RUN) pytest -q -n 2 --dist worksteal
-	$(QUIET) $(RUN) pytest -q -n 2 --dist loadfile --nbval --nbval-current-env \
-		--ignore notebooks/build.py notebooks
+	$(QUIET) $(RUN) pytest -q --nbval --nbval-current-env --ignore notebooks/build.py notebooks
 
 refresh: .venv/notebooks.ok
 	.venv/bin/python notebooks/build.py refresh
