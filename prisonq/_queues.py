@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from prisonq._checks import NoSteadyStateError, number
+from prisonq._support.checks import NoSteadyStateError, number
 
 MAX_STATES = 10**7
 

@@ -1,5 +1,5 @@
 """Synthetic stand-ins for records that are not public. None of this is real data."""
 
-from prisonq._synthetic import arrivals, daily_inflow, records, stays
+from prisonq.paper._synthetic import arrivals, daily_inflow, records, stays
 
 __all__ = ["arrivals", "daily_inflow", "records", "stays"]

@@ -80,7 +80,7 @@ def test_imports_run_one_way():
 def test_kernels_compile_with_no_writable_cache(monkeypatch):
     from numba.core import caching
 
-    from prisonq._jit import compiled
+    from prisonq._support.jit import compiled
 
     def double(value):
         return 2 * value

@@ -1,0 +1,1 @@
+"""Scenarios, searches for a plan, and sensitivity."""

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from prisonq._checks import ByPrison, NoSteadyStateError, as_dict, number, shown, whole
-from prisonq._display import Displayed
-from prisonq._network import MAX_CELLS, Network
+from prisonq._model.network import MAX_CELLS, Network
+from prisonq._model.results import label, selection
 from prisonq._planning.search import Plans, affordable, descend, slopes
-from prisonq._results import label, selection
+from prisonq._support.checks import ByPrison, NoSteadyStateError, as_dict, number, shown, whole
+from prisonq._support.display import Displayed
 
 
 def allocate(

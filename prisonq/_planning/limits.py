@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from prisonq._checks import ByPrison, for_each_prison, number
-from prisonq._network import Network
+from prisonq._model.network import Network
+from prisonq._model.results import MEASURES
 from prisonq._planning.search import Plans, descend, slopes
-from prisonq._results import MEASURES
+from prisonq._support.checks import ByPrison, for_each_prison, number
 
 STRICTEST = 1e-9  # the solver neglects chances that are much smaller
 AMPLE = 10  # standard deviations above the load: nobody is turned away

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from prisonq._checks import as_dict, one_of, shown
-from prisonq._display import Displayed
-from prisonq._network import Network, checked_network
-from prisonq._results import Result, label, selection
+from prisonq._model.network import Network, checked_network
+from prisonq._model.results import Result, label, selection
 from prisonq._simulation.result import half_widths, with_intervals
 from prisonq._simulation.steady_state import simulate_together
 from prisonq._solvers.solve import METHODS, solve
+from prisonq._support.checks import as_dict, one_of, shown
+from prisonq._support.display import Displayed
 
 HEADLINE = ("occupied", "blocked", "wait", "lost")
 

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from prisonq._checks import NoSteadyStateError, by_prison, for_each_prison, number, shown
-from prisonq._network import Network, checked_network
-from prisonq._progress import progress_bar
+from prisonq._model.network import Network, checked_network
 from prisonq._solvers.stability import refuse_certain_overload
+from prisonq._support.checks import NoSteadyStateError, by_prison, for_each_prison, number, shown
+from prisonq._support.progress import progress_bar
 
 FEW_PLANS = 2_000  # up to this many, every plan is tried
 NUDGE = 1e-3  # of a cell, for slopes

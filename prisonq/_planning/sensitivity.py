@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from prisonq._checks import ByPrison, NoSteadyStateError, by_prison, number, whole
-from prisonq._network import Network, checked_network
+from prisonq._model.network import Network, checked_network
 from prisonq._planning.scenarios import HEADLINE, compare
-from prisonq._progress import progress_bar
 from prisonq._simulation.inputs import checked_seed
+from prisonq._support.checks import ByPrison, NoSteadyStateError, by_prison, number, whole
+from prisonq._support.progress import progress_bar
 
 MAX_DRAWS = 1_000_000
 

@@ -1,0 +1,1 @@
+"""The simulator: one compiled kernel, and what turns its totals into estimates."""

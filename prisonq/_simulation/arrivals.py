@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from prisonq._network import Arrays
+from prisonq._model.network import Arrays
+from prisonq._model.variability import Arrivals
 from prisonq._simulation.kernel import Slice
-from prisonq._variability import Arrivals
 
 POISSON = Arrivals()
 YEAR = 365.25

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from prisonq._checks import for_each_prison, shown, whole
-from prisonq._network import Arrays, Network
+from prisonq._model.network import Arrays, Network
+from prisonq._model.variability import Arrivals, Terms
 from prisonq._simulation.run import MAX_PEOPLE
-from prisonq._variability import Arrivals, Terms
+from prisonq._support.checks import for_each_prison, shown, whole
 
 FIRST_DAY = "2024-01-01"  # a Monday
 MAX_ROWS = 20_000_000  # batches or steps, times replications, times prisons

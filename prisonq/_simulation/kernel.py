@@ -14,7 +14,7 @@ import numpy as np
 from llvmlite import ir
 from numba import extending, types
 
-from prisonq._jit import compiled
+from prisonq._support.jit import compiled
 
 NOBODY = NOWHERE = -1
 EXPONENTIAL, GAMMA, LOGNORMAL, WEIBULL, FIXED, RESAMPLED = range(6)

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from prisonq._display import readable
-from prisonq._network import Network
-from prisonq._results import Result, Totals, as_table, ratio
+from prisonq._model.network import Network
+from prisonq._model.results import Result, Totals, as_table, ratio
 from prisonq._simulation import kernel
+from prisonq._support.display import readable
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from prisonq._network import Arrays
+from prisonq._model.network import Arrays
+from prisonq._model.variability import FAMILIES, Terms
 from prisonq._simulation import kernel
-from prisonq._variability import FAMILIES, Terms
 
 MAX_PEOPLE = 50_000_000  # inside at once; each takes 44 bytes
 UNLIMITED = 2**62

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from prisonq._checks import ConvergenceError, Name
-from prisonq._network import Arrays, reachable
-from prisonq._variability import Terms
+from prisonq._model.network import Arrays, reachable
+from prisonq._model.variability import Terms
+from prisonq._support.checks import ConvergenceError, Name
 
 MEMORIES_A_RUN = 200  # so each of 20 batches spans ten
 FEWEST_EVENTS = 1_000_000

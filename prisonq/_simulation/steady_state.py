@@ -8,17 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from prisonq._checks import ByPrison, ReliabilityWarning, number, whole
-from prisonq._network import Arrays, Network, checked_network
-from prisonq._progress import Progress, replicate
-from prisonq._results import ratio
+from prisonq._model.network import Arrays, Network, checked_network
+from prisonq._model.results import ratio
+from prisonq._model.variability import Arrivals, Terms
 from prisonq._simulation import inputs, kernel
 from prisonq._simulation.arrivals import Inflow, Rates
 from prisonq._simulation.result import Simulation, read_log, summarise
 from prisonq._simulation.run import Run
 from prisonq._simulation.run_length import doubts, events_a_day, time_scales
 from prisonq._solvers.stability import refuse_certain_overload
-from prisonq._variability import Arrivals, Terms
+from prisonq._support.checks import ByPrison, ReliabilityWarning, number, whole
+from prisonq._support.progress import Progress, replicate
 
 MAX_DEFAULT_EVENTS = 10**10
 MAX_LOGGED_EVENTS = 50_000_000

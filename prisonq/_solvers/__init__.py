@@ -1,0 +1,1 @@
+"""Long-run measures without simulating: two decompositions and the exact chain."""

@@ -1,4 +1,4 @@
-"""The equations of the refined method, compiled. docs/methods.md derives them.
+"""The equations of the refined method, compiled. docs/solvers.md derives them.
 
 Each prison is a birth-death chain with four unknowns. `_isolate` solves one chain, and `_couple`
 says how far the chains are from agreeing with one another.
@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from prisonq._jit import compiled
+from prisonq._support.jit import compiled
 
 PRESSURE, HOLD, SOURCES, SPREAD = range(4)  # the unknowns, all logarithms
 COLUMNS = 9  # of a chain. FREE is summed apart, since 1 - FULL cancels in a saturated prison

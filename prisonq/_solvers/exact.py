@@ -9,10 +9,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import linalg
 
-from prisonq._checks import ConvergenceError, Name
-from prisonq._network import ROUNDING, Arrays, reachable
-from prisonq._progress import progress_bar
-from prisonq._results import Totals
+from prisonq._model.network import ROUNDING, Arrays, reachable
+from prisonq._model.results import Totals
+from prisonq._support.checks import ConvergenceError, Name
+from prisonq._support.progress import progress_bar
 
 MAX_STATES = 100_000
 # A wider generator fills in too much to factorise, but mixes fast enough to iterate.

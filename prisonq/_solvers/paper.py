@@ -5,11 +5,11 @@ import math
 import numpy as np
 from scipy.optimize import brentq
 
-from prisonq._checks import ConvergenceError, Name
-from prisonq._network import Arrays
+from prisonq._model.network import Arrays
+from prisonq._model.results import Totals, ratio
 from prisonq._queues import MAX_STATES, Queue, isolated_queue
-from prisonq._results import Totals, ratio
 from prisonq._solvers.stability import no_steady_state
+from prisonq._support.checks import ConvergenceError, Name
 
 TOLERANCE = 1e-6
 PATIENCE = 25  # iterations of the paper's plain averaging, which can cycle, before it is damped

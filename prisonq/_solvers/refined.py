@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dgesv
 
-from prisonq._checks import ConvergenceError, Name
-from prisonq._network import Arrays, reachable
-from prisonq._results import Totals, ratio
+from prisonq._model.network import Arrays, reachable
+from prisonq._model.results import Totals, ratio
 from prisonq._solvers import equations as eq
 from prisonq._solvers.stability import no_steady_state
+from prisonq._support.checks import ConvergenceError, Name
 
 MAX_PRISONS = 200
 MAX_CYCLES = 1_000

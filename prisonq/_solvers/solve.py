@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from prisonq._checks import one_of
-from prisonq._network import Network, checked_network
-from prisonq._results import MEASURES, Result, as_table
+from prisonq._model.network import Network, checked_network
+from prisonq._model.results import MEASURES, Result, as_table
 from prisonq._solvers.stability import refuse_certain_overload
+from prisonq._support.checks import one_of
 
 METHODS = {
     "refined": "the refined decomposition",

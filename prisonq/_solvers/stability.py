@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from prisonq._checks import Name, NoSteadyStateError
-from prisonq._network import Arrays
+from prisonq._model.network import Arrays
+from prisonq._support.checks import Name, NoSteadyStateError
 
 
 def no_steady_state(name: Name) -> NoSteadyStateError:

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy import optimize, special, stats
 
-from prisonq._checks import whole
-from prisonq._variability import Arrivals
+from prisonq._model.variability import Arrivals
+from prisonq._support.checks import whole
 from prisonq.fitting._daily import by_weekday, dispersion_test, weekdays
 from prisonq.fitting._finding import LEVEL, MIN_RESAMPLES, Finding, bootstrap_p, quoted
 from prisonq.fitting._inputs import daily_counts, has_dates

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from prisonq._display import Displayed
+from prisonq._support.display import Displayed
 
 LEVEL = 0.05
 MIN_RESAMPLES = 19  # with fewer, no bootstrap p-value reaches LEVEL

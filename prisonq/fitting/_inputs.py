@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from prisonq._checks import number, shown
+from prisonq._support.checks import number, shown
 
 MIN_DAYS, MIN_ARRIVALS, MIN_FINISHED = 28, 10, 10
 SECONDS_A_DAY = 86_400

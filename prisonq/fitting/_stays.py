@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy import optimize
 
-from prisonq._checks import ConvergenceError, whole
-from prisonq._variability import MAX_CV, MIN_CV, Terms
+from prisonq._model.variability import MAX_CV, MIN_CV, Terms
+from prisonq._support.checks import ConvergenceError, whole
 from prisonq.fitting._families import FAMILIES, Family
 from prisonq.fitting._finding import LEVEL, MIN_RESAMPLES, Finding, bootstrap_p, quoted
 from prisonq.fitting._inputs import SECONDS_A_DAY, recorded_stays

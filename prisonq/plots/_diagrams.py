@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from prisonq._network import Network, checked_network
+from prisonq._model.network import Network, checked_network
 from prisonq._solvers.solve import ExactSolution
 from prisonq.plots._style import GREY, INK, WIDTH, colours, panels, plain, refuse_more, styled
 

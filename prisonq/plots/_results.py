@@ -10,12 +10,12 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from prisonq._checks import one_of
+from prisonq._forecasting.forecast import Forecast
+from prisonq._model.results import MEASURES, SHARES, Result
 from prisonq._planning.allocation import Frontier
 from prisonq._planning.scenarios import Comparison
-from prisonq._results import MEASURES, SHARES, Result
-from prisonq._simulation.forecast import Forecast
 from prisonq._solvers.solve import Solution
+from prisonq._support.checks import one_of
 from prisonq.plots._style import DASHES, INK, MARKERS, NEUTRAL, colours, panels, plain, styled
 
 AXES = {

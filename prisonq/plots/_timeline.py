@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from prisonq._checks import number
 from prisonq._simulation.result import Simulation
+from prisonq._support.checks import number
 from prisonq.plots._style import GREY, INK, PALE, colours, panels, plain, refuse_more, styled
 
 MOST_CELLS, MOST_EVENTS = 30, 2_000

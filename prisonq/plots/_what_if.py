@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from prisonq._checks import ConvergenceError, NoSteadyStateError, whole
-from prisonq._network import Network, checked_network
+from prisonq._model.network import Network, checked_network
 from prisonq._solvers.solve import solve
+from prisonq._support.checks import ConvergenceError, NoSteadyStateError, whole
 from prisonq.plots._results import axis
 from prisonq.plots._style import INK, colours, panels, plain, styled
 

@@ -1,0 +1,1 @@
+"""The coming months and years, from a network or from records."""

@@ -1,0 +1,1 @@
+"""The network, the shapes of its terms and arrivals, and its measures."""

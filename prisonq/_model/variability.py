@@ -1,0 +1,155 @@
+"""How terms and arrivals vary around the means that a network gives them."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from prisonq._support.checks import number, one_of, shown
+
+FAMILIES = ("exponential", "gamma", "lognormal", "weibull", "fixed", "resampled")
+MIN_CV, MAX_CV = 0.01, 100
+
+
+@dataclass(frozen=True)
+class Terms:
+    """The shape of a prison's terms. Their mean is always the network's `term`.
+
+    Args:
+        family: "exponential", "gamma", "lognormal", "weibull", "fixed" or "resampled".
+        cv: standard deviation over mean, for gamma, lognormal and Weibull.
+        sample: the lengths to draw from, for "resampled". They are scaled to the network's mean.
+
+    >>> Terms("lognormal", cv=1.5)
+    Terms(family='lognormal', cv=1.5)
+    """
+
+    family: str = "exponential"
+    cv: float | None = None
+    sample: Any = field(default=None, repr=False)
+
+    def __post_init__(self) -> None:
+        one_of(self.family, "the family of terms", FAMILIES)
+        if self.family in ("gamma", "lognormal", "weibull"):
+            cv = number(self.cv, f"cv of {self.family} terms", MIN_CV, MAX_CV)
+            object.__setattr__(self, "cv", cv)
+        elif self.cv is not None:
+            raise ValueError(f"{self.family} terms take no cv: gamma, lognormal and weibull do")
+        if self.family == "resampled":
+            object.__setattr__(self, "sample", _amounts(self.sample, "the sample of terms"))
+        elif self.sample is not None:
+            raise ValueError(f"{self.family} terms take no sample: use Terms('resampled', ...)")
+
+    def _shape(self) -> float:
+        """The family's usual shape parameter (sigma for the lognormal), or 1 if it has none."""
+        if self.cv is None:
+            return 1.0
+        spread = math.log1p(self.cv**2)
+        if self.family == "weibull":
+            from scipy.optimize import brentq
+
+            return brentq(
+                lambda k: math.lgamma(1 + 2 / k) - 2 * math.lgamma(1 + 1 / k) - spread, 0.05, 500
+            )
+        return self.cv**-2 if self.family == "gamma" else math.sqrt(spread)
+
+    def _standard_mean(self) -> float:
+        """The mean of the family's standard form, which has scale 1."""
+        shape = self._shape()
+        match self.family:
+            case "lognormal":
+                return math.exp(shape**2 / 2)
+            case "weibull":
+                return math.gamma(1 + 1 / shape)
+            case "resampled":
+                return float(np.mean(self.sample))
+        return shape
+
+    def _squared_cv(self) -> float:
+        if self.family == "resampled":
+            return float(np.var(self.sample) / np.mean(self.sample) ** 2)
+        return 0.0 if self.family == "fixed" else (self.cv or 1.0) ** 2
+
+    def _remaining(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        """What is left of the standard terms of people found inside, where long ones abound."""
+        shape = self._shape()
+        match self.family:
+            case "fixed":
+                whole = np.ones(count)
+            case "lognormal":
+                whole = rng.lognormal(shape**2, shape, count)
+            case "weibull":
+                whole = rng.gamma(1 + 1 / shape, size=count) ** (1 / shape)
+            case "resampled":
+                sample = np.array(self.sample)
+                whole = rng.choice(sample, count, p=sample / sample.sum())
+            case _:
+                whole = rng.gamma(shape + 1, size=count)
+        return whole * rng.random(count)
+
+
+@dataclass(frozen=True)
+class Arrivals:
+    """The pattern of a prison's outside arrivals. With no arguments, a Poisson process.
+
+    Args:
+        weekdays: seven weights from Monday. They are scaled so that the mean stays `inflow`.
+        dispersion: variance over mean of a day's count, given its weekday. Above 1 the counts
+            are negative binomial.
+        replay: observed daily counts, used in place of the network's `inflow`. The first falls on
+            the first measured day, and they repeat as often as needed.
+
+    >>> Arrivals(weekdays=[1, 1, 1, 1, 1, 0, 0], dispersion=4).weekdays
+    (1.4, 1.4, 1.4, 1.4, 1.4, 0.0, 0.0)
+    """
+
+    weekdays: Any = None
+    dispersion: float = 1.0
+    replay: Any = field(default=None, repr=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "dispersion", number(self.dispersion, "dispersion", low=1))
+        if self.weekdays is not None:
+            weights = _amounts(self.weekdays, "weekdays")
+            if len(weights) != 7:
+                raise ValueError(f"weekdays must be 7 weights from Monday, not {len(weights)}")
+            object.__setattr__(self, "weekdays", tuple(7 * w / sum(weights) for w in weights))
+        if self.replay is not None:
+            if self.weekdays is not None or self.dispersion != 1:
+                raise ValueError(
+                    "replay gives the counts itself: leave out weekdays and dispersion"
+                )
+            object.__setattr__(self, "replay", _daily_counts(self.replay))
+
+
+def _amounts(values: Any, what: str) -> tuple[float, ...]:
+    """A flat sequence of finite numbers, none negative and not all zero."""
+    amounts = np.asarray(values)
+    if amounts.ndim != 1 or amounts.dtype.kind not in "iuf":
+        raise ValueError(f"{what} must be a flat sequence of numbers, not {shown(values):.60}")
+    bad = np.flatnonzero(~np.isfinite(amounts) | (amounts < 0))
+    if bad.size:
+        raise ValueError(
+            f"{what} must be numbers from 0, but item {bad[0] + 1} is {amounts[bad[0]]}"
+        )
+    if not amounts.any():
+        raise ValueError(f"{what} must hold a number above 0")
+    return tuple(amounts.astype(float).tolist())
+
+
+def _daily_counts(counts: Any) -> tuple[float, ...]:
+    dates = getattr(counts, "index", None)
+    if getattr(dates, "inferred_type", "") == "datetime64":
+        days = counts.index.tz_localize(None).normalize()
+        jumps = np.flatnonzero(np.diff(days) != np.timedelta64(1, "D"))
+        if jumps.size:
+            raise ValueError(
+                f"replay needs every day once and in order, but {days[jumps[0]]:%Y-%m-%d} "
+                f"is followed by {days[jumps[0] + 1]:%Y-%m-%d}"
+            )
+    amounts = _amounts(counts, "replay")
+    for position, amount in enumerate(amounts, 1):
+        if not amount.is_integer():
+            raise ValueError(f"replay must be whole counts, but item {position} is {amount}")
+    return amounts

@@ -1,0 +1,1 @@
+"""From records to a network: reading, estimating, reconstructing and calibrating."""

@@ -1,0 +1,84 @@
+"""Stays in order by person, and the rows that cannot be part of anyone's history."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from prisonq._support.tables.dates import is_open
+from prisonq._support.tables.table import counted
+
+NEVER = 2**62  # the exit of someone still inside: later than any date, and safe to subtract from
+
+
+class Histories(NamedTuple):
+    """Rows of stays as integers: codes for names, and microseconds since 1970."""
+
+    row: np.ndarray
+    person: np.ndarray
+    prison: np.ndarray
+    entry: np.ndarray
+    exit: np.ndarray
+
+    def only(self, kept: np.ndarray) -> "Histories":
+        return Histories(*(column[kept] for column in self))
+
+
+def microseconds(times: pd.Series | pd.DatetimeIndex) -> np.ndarray:
+    clock = pd.DatetimeIndex(times).to_numpy("M8[us]")  # in UTC, if the times have a zone
+    return np.where(np.isnat(clock) | is_open(clock), NEVER, clock.view("int64"))
+
+
+def check_stays(
+    stays: pd.DataFrame, known: dict[str, np.ndarray]
+) -> tuple[Histories, dict[str, np.ndarray]]:
+    """The sound rows by person and time, and the positions of the others by reason.
+
+    `known` has masks of rows that are already known to be bad. A row gets one reason, the first.
+    """
+    rows = Histories(
+        np.arange(len(stays)),
+        pd.factorize(stays["person"])[0],
+        pd.factorize(stays["prison"])[0],
+        microseconds(stays["entry"]),
+        microseconds(stays["exit"]),
+    )
+    masks = known | {
+        "no person": rows.person < 0,
+        "no prison": rows.prison < 0,
+        "no entry": rows.entry == NEVER,
+        "exit before entry": rows.exit < rows.entry,
+    }
+    sound = np.ones(len(stays), bool)
+    faults = {}
+    for reason, mask in masks.items():
+        faults[reason] = np.flatnonzero(mask & sound)
+        sound &= ~mask
+    rows, duplicate = _in_order(rows.only(sound))
+    latest_exit = pd.Series(rows.exit).groupby(rows.person).cummax().to_numpy()
+    overlap = np.zeros(len(duplicate), bool)
+    overlap[1:] = (rows.person[1:] == rows.person[:-1]) & (rows.entry[1:] < latest_exit[:-1])
+    faults["duplicate"] = np.sort(rows.row[duplicate])
+    faults["overlap with an earlier stay"] = np.sort(rows.row[overlap & ~duplicate])
+    found = {reason: positions for reason, positions in faults.items() if len(positions)}
+    return rows.only(~duplicate & ~overlap), found
+
+
+def _in_order(rows: Histories) -> tuple[Histories, np.ndarray]:
+    """The rows by person, entry, exit and position, and which of them repeat an earlier one."""
+    # One key sorts several times faster than four, and few rows tie on it.
+    key = rows.person * len(rows.row) + np.unique(rows.entry, return_inverse=True)[1]
+    order = np.argsort(key)
+    key = key[order]
+    tied = (np.diff(key, prepend=-1) == 0) | (np.diff(key, append=-1) == 0)
+    ties = order[tied]
+    order[tied] = ties[np.lexsort((ties, rows.exit[ties], key[tied]))]
+    rows = rows.only(order)
+    duplicate = np.zeros(len(order), bool)
+    duplicate[tied] = pd.DataFrame(rows.only(tied)._asdict()).drop(columns="row").duplicated()
+    return rows, duplicate
+
+
+def summary(faults: dict[str, np.ndarray], labels: np.ndarray) -> str:
+    """Each reason with its count and its first rows."""
+    return "; ".join(f"{reason} in {counted(labels[at])}" for reason, at in faults.items())

@@ -1,0 +1,1 @@
+"""Checks, display, progress, compiling and tables: what every other part leans on."""

@@ -1,0 +1,59 @@
+"""Progress bars, and running replications in parallel."""
+
+import threading
+from collections.abc import Callable, Iterable
+from typing import Any, TypeVar
+
+from prisonq._support.checks import whole
+
+Outcome = TypeVar("Outcome")
+
+
+def progress_bar(label: str, steps: Iterable[Any] | None = None, **options: Any) -> Any:
+    """A bar that appears only once the work has taken two seconds. TQDM_DISABLE=1 hides it."""
+    from tqdm import tqdm
+
+    return tqdm(steps, desc=label, delay=2, leave=False, **options)
+
+
+class Progress:
+    """What a replication reports to. In another process it arrives without its bar."""
+
+    def __init__(self, bar: Any = None, count: int = 0) -> None:
+        self.bar, self.shares = bar, [0.0] * count
+        self.abandoned, self.lock = False, threading.Lock()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Progress, ()
+
+    def report(self, replication: int, share_done: float) -> None:
+        if self.abandoned:
+            raise InterruptedError  # Ctrl-C reaches the main thread alone; this ends the others
+        if self.bar is not None:
+            with self.lock:
+                self.bar.update(share_done - self.shares[replication])
+                self.shares[replication] = share_done
+
+
+def replicate(
+    run: Callable[[int, Progress], Outcome], count: int, n_jobs: int, label: str
+) -> list[Outcome]:
+    """`run` for each replication in order: on threads, or on the joblib back end in force."""
+    if whole(n_jobs, "n_jobs", low=-1) == 0:
+        raise ValueError("n_jobs must be a number of workers, or -1 for all cores, not 0")
+    layout = "{l_bar}{bar}| {elapsed}<{remaining}"
+    with progress_bar(label, total=count + 1e-6, bar_format=layout) as bar:  # room for rounding
+        progress = Progress(bar, count)
+        if count == 1 or n_jobs == 1:
+            return [run(replication, progress) for replication in range(count)]
+        from joblib import Parallel, delayed
+
+        try:
+            parallel = Parallel(int(n_jobs), prefer="threads", return_as="generator")
+            outcomes: list[Outcome] = []
+            for outcome in parallel(delayed(run)(index, progress) for index in range(count)):
+                progress.report(len(outcomes), 1.0)
+                outcomes.append(outcome)
+            return outcomes
+        finally:
+            progress.abandoned = True

@@ -1,6 +1,0 @@
-"""The paper's printed figures, and ours beside them. Percentages stay percentages here."""
-
-from prisonq._printed import beside_table5, beside_table7, figures, scenarios, table
-from prisonq._scorecard import scorecard
-
-__all__ = ["beside_table5", "beside_table7", "figures", "scenarios", "scorecard", "table"]
