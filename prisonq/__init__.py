@@ -62,9 +62,17 @@ __all__ = [
     "uncertainty",
 ]
 
+_ON_FIRST_USE = {
+    "backtest": "_forecasting.backtest",
+    "project": "_forecasting.projection",
+    "reconstruct": "_records.reconstruction",
+}
+
 
 def __getattr__(name: str) -> object:
     """The four modules load on first use: matplotlib and statsmodels take seconds to import."""
+    if name in _ON_FIRST_USE:
+        return getattr(_import_module(f"prisonq.{_ON_FIRST_USE[name]}"), name)
     if name in __all__:
         return _import_module(f"prisonq.{name}")
     raise AttributeError(f"module 'prisonq' has no attribute {name!r}")

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from prisonq._model.network import Arrays, Network, checked_network
+from prisonq._model.arrays import Arrays
+from prisonq._model.network import Network, arrays_of, checked_network
 from prisonq._model.results import ratio
 from prisonq._model.variability import Arrivals, Terms
 from prisonq._simulation import inputs, kernel
@@ -56,7 +57,7 @@ class Forecast(Displayed):
     def paths(self, measure: str, prison: Any = None) -> pd.DataFrame:
         """One measure at one prison, or its total: a row a time, a column a replication."""
         values = self._paths[:, :, FOLLOWED.index(one_of(measure, "measure", FOLLOWED))]
-        names = self.network._names
+        names = arrays_of(self.network).prisons
         if prison is not None:
             values = values[..., [names.index(one_of(prison, "prison", names))]]
         return pd.DataFrame(values.sum(axis=2), self.table.index).rename_axis(columns="replication")
@@ -120,7 +121,7 @@ def forecast(
     >>> future.table["occupied", "A"].round(-1).tolist()
     [10.0, 10.0, 20.0, 20.0, 20.0]
     """
-    names, days = checked_network(net)._names, number(days, "days", above=True)
+    names, days = arrays_of(net).prisons, number(days, "days", above=True)
     shapes, patterns = inputs.checked_terms(terms, net), inputs.checked_arrivals(arrivals, net)
     replications, seed = whole(replications, "replications", 1), inputs.checked_seed(seed)
     first_day = inputs.checked_date(inputs.FIRST_DAY if start is None else start, "start")
@@ -128,7 +129,7 @@ def forecast(
         step = 7 * round(days / 700) or days / 100
     step = number(step, "step", above=True, high=days)
     schedule = _schedule(changes, net, days, None if start is None else first_day)
-    models = [net._arrays, *(changed._arrays for changed in schedule.values())]
+    models = [arrays_of(net), *(arrays_of(changed) for changed in schedule.values())]
     models = inputs.with_replayed_inflow(models, patterns)
 
     yearly = _growth(growth, net, patterns)
@@ -209,8 +210,8 @@ def _schedule(
 
 
 def _growth(growth: Any, net: Network, patterns: list[Arrivals]) -> np.ndarray:
-    yearly = for_each_prison(growth, "growth", net._names, 0)
-    for name, rate, pattern in zip(net._names, yearly, patterns, strict=True):
+    yearly = for_each_prison(growth, "growth", arrays_of(net).prisons, 0)
+    for name, rate, pattern in zip(arrays_of(net).prisons, yearly, patterns, strict=True):
         if number(rate, f"growth of {name!r}", -1, above=True) and pattern.replay:
             raise ValueError(f"the replayed counts of {name!r} are fixed, so they cannot grow")
     return np.array(yearly, float)
@@ -222,17 +223,17 @@ def _opening(
     """The head count that a run starts with, and for how long it runs before day 0."""
     nobody = np.zeros(len(terms), np.int64)
     if not isinstance(initial, str):
-        given = by_prison(initial, "initial", net._names)
+        given = by_prison(initial, "initial", arrays_of(net).prisons)
         counts = [
             whole(given.get(name, 0), f"the head count of {name!r}", high=min(cells, MAX_PEOPLE))
-            for name, cells in zip(net._names, model.cells, strict=True)
+            for name, cells in zip(arrays_of(net).prisons, model.cells, strict=True)
         ]
         return np.array(counts), 0.0
     if one_of(initial, "initial, unless a head count,", ("steady", "empty")) == "empty":
         return nobody, 0.0
     from prisonq._solvers.refined import MAX_PRISONS
 
-    scales = time_scales(model, net._names, terms)
+    scales = time_scales(model, terms)
     if len(terms) <= MAX_PRISONS:
         # The solver's head count saves two thirds of the warm-up.
         with contextlib.suppress(ConvergenceError):

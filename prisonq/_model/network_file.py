@@ -5,7 +5,8 @@ import re
 import numpy as np
 import pandas as pd
 
-from prisonq._model.network import MAX_CELLS, MAX_PRISONS, ROUNDING, Network
+from prisonq._model.network import Network
+from prisonq._model.validation import MAX_CELLS, MAX_PRISONS, ROUNDING
 from prisonq._support.checks import Name
 from prisonq._support.tables.numbers import read_numbers
 from prisonq._support.tables.source import Row

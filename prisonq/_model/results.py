@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from prisonq._model.network import Network
+from prisonq._model.network import Network, arrays_of
 from prisonq._support.checks import one_of
 from prisonq._support.display import Displayed
 
@@ -73,8 +73,11 @@ def ratio(over: np.ndarray, under: np.ndarray) -> np.ndarray:
 def selection(measure: Any, net: Network) -> np.ndarray:
     """A mask over a table: a measure's whole column, or for (measure, *prisons) those rows."""
     name, *prisons = measure if isinstance(measure, tuple) and measure else (measure,)
-    rows = [net._names.index(one_of(prison, "a prison", net._names)) for prison in prisons]
-    mask = np.zeros((len(net._names), len(MEASURES)))
+    rows = [
+        arrays_of(net).prisons.index(one_of(prison, "a prison", arrays_of(net).prisons))
+        for prison in prisons
+    ]
+    mask = np.zeros((len(arrays_of(net).prisons), len(MEASURES)))
     mask[rows or slice(None), MEASURES.index(one_of(name, "a measure", MEASURES))] = 1
     return mask
 

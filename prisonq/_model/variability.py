@@ -10,6 +10,7 @@ from prisonq._support.checks import number, one_of, shown
 
 FAMILIES = ("exponential", "gamma", "lognormal", "weibull", "fixed", "resampled")
 MIN_CV, MAX_CV = 0.01, 100
+MAX_GAP_CV = 100
 
 
 @dataclass(frozen=True)
@@ -99,6 +100,9 @@ class Arrivals:
             are negative binomial.
         replay: observed daily counts, used in place of the network's `inflow`. The first falls on
             the first measured day, and they repeat as often as needed.
+        hours: 24 weights from midnight, or 168 from Monday, which then hold the weekdays too.
+        cv: standard deviation over mean of the gaps between arrivals, which are then gamma. At 0
+            they are evenly spaced. Weekdays and hours stretch and shrink the gaps.
 
     >>> Arrivals(weekdays=[1, 1, 1, 1, 1, 0, 0], dispersion=4).weekdays
     (1.4, 1.4, 1.4, 1.4, 1.4, 0.0, 0.0)
@@ -107,20 +111,50 @@ class Arrivals:
     weekdays: Any = None
     dispersion: float = 1.0
     replay: Any = field(default=None, repr=False)
+    hours: Any = field(default=None, repr=False)
+    cv: float | None = None
+
+    def __repr__(self) -> str:
+        more = "" if self.cv is None else f", cv={self.cv}"
+        more += "" if self.hours is None else f", hours=<{len(self.hours)} weights>"
+        return f"Arrivals(weekdays={self.weekdays}, dispersion={self.dispersion}{more})"
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "dispersion", number(self.dispersion, "dispersion", low=1))
         if self.weekdays is not None:
-            weights = _amounts(self.weekdays, "weekdays")
-            if len(weights) != 7:
-                raise ValueError(f"weekdays must be 7 weights from Monday, not {len(weights)}")
-            object.__setattr__(self, "weekdays", tuple(7 * w / sum(weights) for w in weights))
+            weights = _weights(self.weekdays, "weekdays", (7,), "7 weights from Monday")
+            object.__setattr__(self, "weekdays", weights)
+        if self.hours is not None:
+            expected = "24 weights from midnight, or 168 from Monday"
+            object.__setattr__(self, "hours", _weights(self.hours, "hours", (24, 168), expected))
+            if len(self.hours) == 168 and (self.weekdays is not None or self.replay is not None):
+                raise ValueError("168 hours set the weekdays too: with weekdays or replay, give 24")
+        if self.cv is not None:
+            object.__setattr__(self, "cv", number(self.cv, "cv of arrivals", high=MAX_GAP_CV))
+            if self.replay is not None or self.dispersion != 1:
+                raise ValueError("cv sets the spread of arrivals: leave out dispersion and replay")
         if self.replay is not None:
             if self.weekdays is not None or self.dispersion != 1:
                 raise ValueError(
                     "replay gives the counts itself: leave out weekdays and dispersion"
                 )
             object.__setattr__(self, "replay", _daily_counts(self.replay))
+
+
+def week_of(pattern: Arrivals) -> tuple[np.ndarray, np.ndarray]:
+    """The seven days' weights, which average 1, and the share of each day by [weekday, hour]."""
+    hours = np.resize(pattern.hours or 1.0, (7, 24))
+    days = hours.mean(axis=1)
+    hours[days == 0] = 1
+    weights = days if len(pattern.hours or ()) == 168 else np.resize(pattern.weekdays or 1.0, 7)
+    return weights, hours / hours.sum(axis=1, keepdims=True)
+
+
+def _weights(values: Any, what: str, lengths: tuple[int, ...], expected: str) -> tuple[float, ...]:
+    weights = _amounts(values, what)
+    if len(weights) not in lengths:
+        raise ValueError(f"{what} must be {expected}, not {len(weights)}")
+    return tuple(len(weights) * weight / sum(weights) for weight in weights)
 
 
 def _amounts(values: Any, what: str) -> tuple[float, ...]:

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from prisonq._model.network import MAX_CELLS, Network
+from prisonq._model.network import Network
 from prisonq._model.results import label, selection
+from prisonq._model.validation import MAX_CELLS
 from prisonq._planning.search import Plans, affordable, descend, slopes
 from prisonq._support.checks import ByPrison, NoSteadyStateError, as_dict, number, shown, whole
 from prisonq._support.display import Displayed

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from prisonq._model.network import Network
+from prisonq._model.network import Network, arrays_of
 from prisonq._model.results import MEASURES
 from prisonq._planning.search import Plans, descend, slopes
 from prisonq._support.checks import ByPrison, for_each_prison, number
@@ -40,7 +40,7 @@ def cells_needed(
     if loss is None and wait is None:
         raise ValueError("give a limit on loss, on wait, or on both")
     with Plans(net, cost, at) as plans:
-        limits = np.full((len(net._names), len(MEASURES)), math.inf)
+        limits = np.full((len(arrays_of(net).prisons), len(MEASURES)), math.inf)
         limits[:, MEASURES.index("loss")] = _limits(loss, "loss", net, high=1)
         limits[:, MEASURES.index("wait")] = _limits(wait, "wait", net, high=math.inf)
         return plans.as_series(_Extension(plans, limits).cheapest())
@@ -48,7 +48,11 @@ def cells_needed(
 
 def _limits(limit: Any, what: str, net: Network, high: float) -> list[float]:
     limits = []
-    for name, value in zip(net._names, for_each_prison(limit, what, net._names, None), strict=True):
+    for name, value in zip(
+        arrays_of(net).prisons,
+        for_each_prison(limit, what, arrays_of(net).prisons, None),
+        strict=True,
+    ):
         if (
             value is not None
             and number(value, f"the limit on {what}", 0, high, unlimited=True) < STRICTEST
@@ -155,6 +159,6 @@ class _Extension:
         j, column = np.unravel_index((values / self.limits).argmax(), values.shape)
         return ValueError(
             f"{message}: the closest plan found leaves a {MEASURES[column]} of "
-            f"{values[j, column]:.3g} at {self.plans.net._names[j]!r}, against a limit of "
-            f"{self.limits[j, column]:g}"
+            f"{values[j, column]:.3g} at {arrays_of(self.plans.net).prisons[j]!r}, "
+            f"against a limit of {self.limits[j, column]:g}"
         )

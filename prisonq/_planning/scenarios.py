@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from prisonq._model.network import Network, checked_network
+from prisonq._model.network import Network, arrays_of, checked_network
 from prisonq._model.results import Result, label, selection
 from prisonq._simulation.result import half_widths, with_intervals
 from prisonq._simulation.steady_state import simulate_together
@@ -90,7 +90,7 @@ def compare(
             raise ValueError(f"{', '.join(options)} can only be given with method='simulation'")
         results = [solve(net, method) for net in nets.values()]
     else:
-        if len({net._names for net in nets.values()}) > 1:
+        if len({arrays_of(net).prisons for net in nets.values()}) > 1:
             raise ValueError("simulated scenarios must have the same prisons, in the same order")
         results = runs = simulate_together(list(nets.values()), **options)
         errors = np.stack([totals(run._errors, masks[0]) for run in runs], axis=1)

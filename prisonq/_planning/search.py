@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from prisonq._model.network import Network, checked_network
+from prisonq._model.network import Network, arrays_of, checked_network
 from prisonq._solvers.stability import refuse_certain_overload
 from prisonq._support.checks import NoSteadyStateError, by_prison, for_each_prison, number, shown
 from prisonq._support.progress import progress_bar
@@ -21,7 +21,7 @@ class Plans:
     """Solves extensions of a network. A plan is an array of extra cells, one for each site."""
 
     def __init__(self, net: Network, cost: Any, at: Sequence[Any] | None) -> None:
-        self.net, names = checked_network(net), net._names
+        self.net, names = checked_network(net), arrays_of(net).prisons
         prices = [
             number(price, f"cost of a cell at {name!r}", above=True)
             for name, price in zip(names, for_each_prison(cost, "cost", names, 1), strict=True)
@@ -29,7 +29,7 @@ class Plans:
         if isinstance(at, str | int):
             raise ValueError(f"at must be a list of prisons, not {shown(at)}")
         allowed = names if at is None else by_prison(dict.fromkeys(at), "at", names)
-        arrays = net._arrays
+        arrays = arrays_of(net)
         offered = arrays.visits() * arrays.term
         self.sites = np.isfinite(arrays.cells) & (offered > 0) & [name in allowed for name in names]
         self.prices = np.array(prices)[self.sites]
@@ -50,12 +50,12 @@ class Plans:
 
         key = plan.astype(float).tobytes()
         if key not in self.solved:
-            cells = self.net._arrays.cells.copy()
+            cells = arrays_of(self.net).cells.copy()
             cells[self.sites] += plan
-            model = self.net._arrays._replace(cells=cells)
+            model = arrays_of(self.net)._replace(cells=cells)
             try:
-                refuse_certain_overload(model, self.net._names)
-                solved = solve_refined(model, self.net._names, self.unknowns)
+                refuse_certain_overload(model)
+                solved = solve_refined(model, self.unknowns)
                 self.solved[key], self.unknowns = solved.totals.measures(cells), solved.unknowns
             except NoSteadyStateError:
                 self.solved[key] = None

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from prisonq._model.network import Network, checked_network
+from prisonq._model.network import Network, arrays_of, checked_network
 from prisonq._planning.scenarios import HEADLINE, compare
 from prisonq._simulation.inputs import checked_seed
 from prisonq._support.checks import ByPrison, NoSteadyStateError, by_prison, number, whole
@@ -24,7 +24,7 @@ def sensitivity(net: Network, measures: Sequence[Any] = HEADLINE) -> pd.DataFram
     >>> sensitivity(pq.netherlands_1995()).blocked.round(1)[["RC", "LT"]].to_dict()
     {'RC': 0.3, 'LT': -0.6}
     """
-    nets = [checked_network(net), *(net.add_cells({name: 1}) for name in net._names)]
+    nets = [checked_network(net), *(net.add_cells({name: 1}) for name in arrays_of(net).prisons)]
     return compare(dict(enumerate(nets)), measures=measures).difference[1:].set_axis(net.prisons)
 
 
@@ -120,9 +120,9 @@ def _dirichlet_weights(net: Network, errors: Any) -> dict[Any, np.ndarray]:
     if not isinstance(errors, pd.DataFrame):
         raise ValueError(f"{what} must be a DataFrame in the shape of the routing")
     weights = {}
-    for name, row in by_prison(dict(errors.iterrows()), what, net._names).items():
+    for name, row in by_prison(dict(errors.iterrows()), what, arrays_of(net).prisons).items():
         shares, exits = net.routing.loc[name], []
-        for to, error in by_prison(row, what, net._names).items():
+        for to, error in by_prison(row, what, arrays_of(net).prisons).items():
             if number(error, f"{what} from {name!r} to {to!r}", high=0.5):
                 exits.append(shares[to] * (1 - shares[to]) / error**2)
         if exits and not min(exits) > 0:

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from prisonq._model.network import Network, checked_network, reachable
+from prisonq._model.arrays import reachable
+from prisonq._model.network import Network, arrays_of
 from prisonq._simulation.inputs import checked_seed
 from prisonq._simulation.steady_state import simulate
 from prisonq._solvers.solve import solve
@@ -45,14 +46,14 @@ def calibrate(net: Network, stay: ByPrison, method: str = "refined", **options: 
     >>> calibrate(net, stay={"A": 12, "B": 10}).term.round().to_dict()
     {'A': 11.0, 'B': 10.0}
     """
-    given = by_prison(stay, "stay", checked_network(net)._names)
+    given = by_prison(stay, "stay", arrays_of(net).prisons)
     days = [number(value, f"stay of {name!r}", above=True) for name, value in given.items()]
     wanted = pd.Series(days, list(given), float)
     if one_of(method, "method", ("refined", "simulation")) == "refined" and options:
         raise ValueError(f"{', '.join(options)} can only be given with method='simulation'")
     if wanted.empty:
         raise ValueError("stay must name at least one prison")
-    used = pd.Series(reachable(net._arrays.inflow > 0, net._arrays.routing), net.prisons)
+    used = pd.Series(reachable(arrays_of(net).inflow > 0, arrays_of(net).routing), net.prisons)
     for name in wanted.index:
         if not used[name]:
             raise ValueError(f"nobody reaches {name!r}, so no term gives it a stay: leave it out")

@@ -8,7 +8,8 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from prisonq._model.network import MAX_PRISONS, Network
+from prisonq._model.network import Network
+from prisonq._model.validation import MAX_PRISONS
 from prisonq._records.histories import NEVER, Histories, check_stays, microseconds, summary
 from prisonq._support.checks import ReliabilityWarning, number, shown
 

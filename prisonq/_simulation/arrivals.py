@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from prisonq._model.network import Arrays
-from prisonq._model.variability import Arrivals
+from prisonq._model.arrays import Arrays
+from prisonq._model.variability import Arrivals, week_of
 from prisonq._simulation.kernel import Slice
 
 POISSON = Arrivals()
@@ -67,12 +67,20 @@ class Inflow:
         else:
             days = np.arange(begin, begin + length, dtype=np.int64)
             dates = np.repeat(days, self._daily_counts(j, rng, days))
-            times = np.sort(dates + rng.random(len(dates)))
+            times = self._at_their_hours(j, np.sort(dates + rng.random(len(dates))))
         streams = rng.bit_generator.random_raw(len(times))
         if poisson and self.rate is not None:
             kept = peak * rng.random(len(times)) < self.rate(j, times)
             return times[kept], streams[kept]
         return times, streams
+
+    def _at_their_hours(self, j: int, times: np.ndarray) -> np.ndarray:
+        """Times that are even within each day, moved to follow the hours."""
+        if self.patterns[j].hours is None:
+            return times
+        passed = np.append(0, week_of(self.patterns[j])[1].cumsum())
+        in_week = (times + self.first_weekday) % 7
+        return times - in_week + _inverse(passed, in_week) / 24
 
     def _daily_counts(self, j: int, rng: np.random.Generator, days: np.ndarray) -> np.ndarray:
         pattern = self.patterns[j]
@@ -81,11 +89,17 @@ class Inflow:
         means = np.full(len(days), self.peak.inflow[j])
         if self.rate is not None:
             means = self.rate(j, days + 0.5)
-        if pattern.weekdays is not None:
-            means = means * np.array(pattern.weekdays)[(days + self.first_weekday) % 7]
+        means = means * week_of(pattern)[0][(days + self.first_weekday) % 7]
         if (extra := pattern.dispersion - 1) > 0:
             means = rng.gamma(means / extra, extra)
         return rng.poisson(means)
+
+
+def _inverse(passed: np.ndarray, amounts: np.ndarray) -> np.ndarray:
+    """When a running total, known at 0, 1, 2 ... and linear between, passes each amount."""
+    amounts = np.minimum(amounts, np.nextafter(passed[-1], 0))
+    step = passed.searchsorted(amounts, side="right") - 1
+    return step + (amounts - passed[step]) / (passed[step + 1] - passed[step])
 
 
 def _joined(drawn: dict[int, tuple[np.ndarray, np.ndarray]], count: int, start: float) -> Slice:

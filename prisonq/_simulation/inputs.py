@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from prisonq._model.network import Arrays, Network
+from prisonq._model.arrays import Arrays
+from prisonq._model.network import Network, arrays_of
 from prisonq._model.variability import Arrivals, Terms
 from prisonq._simulation.run import MAX_PEOPLE
 from prisonq._support.checks import for_each_prison, shown, whole
@@ -16,16 +17,16 @@ MAX_ROWS = 20_000_000  # batches or steps, times replications, times prisons
 
 
 def checked_terms(terms: Any, net: Network) -> list[Terms]:
-    shapes = for_each_prison(terms, "terms", net._names, Terms())
-    for name, shape in zip(net._names, shapes, strict=True):
+    shapes = for_each_prison(terms, "terms", arrays_of(net).prisons, Terms())
+    for name, shape in zip(arrays_of(net).prisons, shapes, strict=True):
         if not isinstance(shape, Terms | str):
             raise ValueError(f"terms of {name!r} must be Terms or a family, not {shown(shape):.60}")
     return [Terms(shape) if isinstance(shape, str) else shape for shape in shapes]
 
 
 def checked_arrivals(arrivals: Any, net: Network) -> list[Arrivals]:
-    patterns = for_each_prison(arrivals, "arrivals", net._names, Arrivals())
-    for name, pattern in zip(net._names, patterns, strict=True):
+    patterns = for_each_prison(arrivals, "arrivals", arrays_of(net).prisons, Arrivals())
+    for name, pattern in zip(arrays_of(net).prisons, patterns, strict=True):
         if not isinstance(pattern, Arrivals):
             raise ValueError(f"arrivals of {name!r} must be Arrivals, not {shown(pattern):.60}")
     if isinstance(arrivals, Arrivals) and arrivals.replay is not None and len(patterns) > 1:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from prisonq._model.network import Network
+from prisonq._model.network import Network, arrays_of
 from prisonq._model.results import Result, Totals, as_table, ratio
 from prisonq._simulation import kernel
 from prisonq._support.display import readable
@@ -74,7 +74,7 @@ def summarise(
     when batches differ in length or some of them see no visit.
     """
     samples = rows[0] if len(rows) == 1 else rows.sum(axis=1)
-    over, under = Totals(*samples.swapaxes(0, 1)[: kernel.DAYS + 1]).fractions(net._arrays.cells)
+    over, under = Totals(*samples.swapaxes(0, 1)[: kernel.DAYS + 1]).fractions(arrays_of(net).cells)
     values = ratio(over.sum(axis=0), under.sum(axis=0))
     errors = ratio(over - values * under, under.mean(axis=0))
     days = float(f"{rows[0, :, kernel.DAYS, 0].sum():.12g}")

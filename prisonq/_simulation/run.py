@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from prisonq._model.network import Arrays
+from prisonq._model.arrays import Arrays
 from prisonq._model.variability import FAMILIES, Terms
 from prisonq._simulation import kernel
 

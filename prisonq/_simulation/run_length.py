@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from prisonq._model.network import Arrays, reachable
+from prisonq._model.arrays import Arrays, reachable
 from prisonq._model.variability import Terms
 from prisonq._support.checks import ConvergenceError, Name
 
@@ -28,9 +28,7 @@ def events_a_day(net: Arrays) -> float:
     return float(net.inflow.sum() + net.visits().sum())
 
 
-def time_scales(
-    net: Arrays, names: Sequence[Name], terms: Sequence[Terms], ask_solver: bool = True
-) -> TimeScales:
+def time_scales(net: Arrays, terms: Sequence[Terms], ask_solver: bool = True) -> TimeScales:
     """From the slowest mode of the network without limits, and from its lines without credit."""
     used = reachable(net.inflow > 0, net.routing)
     if not used.any():
@@ -43,7 +41,7 @@ def time_scales(
         from prisonq._solvers.refined import line_time_scales
 
         try:
-            slowest_line, filling = line_time_scales(net, names)
+            slowest_line, filling = line_time_scales(net)
             memory = max(memory, slowest_line)
         except ConvergenceError:
             pass  # the terms still give a length, and `doubts` judges the run itself

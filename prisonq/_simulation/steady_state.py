@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from prisonq._model.network import Arrays, Network, checked_network
+from prisonq._model.arrays import Arrays
+from prisonq._model.network import Network, arrays_of, checked_network
 from prisonq._model.results import ratio
 from prisonq._model.variability import Arrivals, Terms
 from prisonq._simulation import inputs, kernel
@@ -94,12 +95,12 @@ def simulate_together(
     start: Any = inputs.FIRST_DAY,
 ) -> list[Simulation]:
     """Networks of the same prisons, run for the same time on common random numbers."""
-    names = nets[0]._names
+    names = arrays_of(nets[0]).prisons
     shapes, patterns = (
         inputs.checked_terms(terms, nets[0]),
         inputs.checked_arrivals(arrivals, nets[0]),
     )
-    models = inputs.with_replayed_inflow([net._arrays for net in nets], patterns)
+    models = inputs.with_replayed_inflow([arrays_of(net) for net in nets], patterns)
     replications, batches = whole(replications, "replications", 1), whole(batches, "batches", 2)
     start, seed = inputs.checked_date(start, "start"), inputs.checked_seed(seed)
     if routings is not None:
@@ -110,11 +111,11 @@ def simulate_together(
             raise ValueError("a network with no inflow has no routings to count: give days")
     for model in models:
         inputs.refuse_oversize(model, replications * batches)
-        refuse_certain_overload(model, names)
+        refuse_certain_overload(model)
 
     # Unlimited cells can overload a prison in ways that only the solver sees.
     ask_solver = days is None or warmup is None or any(np.isinf(m.cells).any() for m in models)
-    scales = [time_scales(model, names, shapes, ask_solver) for model in models]
+    scales = [time_scales(model, shapes, ask_solver) for model in models]
     *_, usual_warmup, usual_days = np.max(scales, axis=0).tolist()
     rate = max(map(events_a_day, models))
     if days is None and routings is None and usual_days * rate > MAX_DEFAULT_EVENTS:
@@ -185,5 +186,5 @@ def _warn_of_doubts(rows: np.ndarray, net: Network, memory: float) -> None:
     pooled = rows.sum(axis=0)
     occupied = ratio(pooled[:, kernel.OCCUPIED], pooled[:, kernel.DAYS])
     batch_days = pooled[:, kernel.DAYS].mean() if len(rows) == 1 else None
-    for doubt in doubts(occupied, net._names, batch_days, memory):
+    for doubt in doubts(occupied, arrays_of(net).prisons, batch_days, memory):
         warnings.warn(doubt, ReliabilityWarning, stacklevel=4)

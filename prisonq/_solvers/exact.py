@@ -1,7 +1,7 @@
 """The Markov chain of a small network, solved exactly."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
@@ -9,9 +9,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import linalg
 
-from prisonq._model.network import ROUNDING, Arrays, reachable
+from prisonq._model.arrays import Arrays, reachable
 from prisonq._model.results import Totals
-from prisonq._support.checks import ConvergenceError, Name
+from prisonq._model.validation import ROUNDING
+from prisonq._support.checks import ConvergenceError
 from prisonq._support.progress import progress_bar
 
 MAX_STATES = 100_000
@@ -31,18 +32,18 @@ class Chain(NamedTuple):
     rates: sparse.csr_array  # the generator
 
 
-def solve_exact(net: Arrays, names: Sequence[Name]) -> Chain:
+def solve_exact(net: Arrays) -> Chain:
     used = reachable(net.inflow > 0, net.routing)
     advice = "use method='refined' or 'paper', or simulate"
     if np.isinf(net.cells[used]).any():
-        name = names[int(np.argmax(used & np.isinf(net.cells)))]
+        name = net.prisons[int(np.argmax(used & np.isinf(net.cells)))]
         raise ValueError(f"the unlimited cells of {name!r} make an endless chain: {advice}")
     if count_states(net.only(used)) > MAX_STATES:
         raise ValueError(f"this network's chain has more than {MAX_STATES:,} states: {advice}")
 
     states, rates = _explore(_Rules(net))
     probabilities = _stationary(rates)
-    count = len(names)
+    count = len(net.cells)
     line = probabilities @ np.array([list(map(len, state.lines)) for state in states])
     occupied = np.array([_occupied(state) for state in states])
     serving = np.array([state.serving for state in states])

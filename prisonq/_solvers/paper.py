@@ -5,11 +5,11 @@ import math
 import numpy as np
 from scipy.optimize import brentq
 
-from prisonq._model.network import Arrays
+from prisonq._model.arrays import Arrays
 from prisonq._model.results import Totals, ratio
 from prisonq._queues import MAX_STATES, Queue, isolated_queue
 from prisonq._solvers.stability import no_steady_state
-from prisonq._support.checks import ConvergenceError, Name
+from prisonq._support.checks import ConvergenceError
 
 TOLERANCE = 1e-6
 PATIENCE = 25  # iterations of the paper's plain averaging, which can cycle, before it is damped
@@ -18,11 +18,9 @@ FEWEST_SERVERS = 1e-6
 ENDLESS_LINE = 1e15  # stands in for infinity, which early iterations may pass through
 
 
-def solve_paper(
-    net: Arrays, names: list[Name]
-) -> tuple[Totals, np.ndarray, list[dict[str, np.ndarray]]]:
+def solve_paper(net: Arrays) -> tuple[Totals, np.ndarray, list[dict[str, np.ndarray]]]:
     """The totals for one day, the waits W, and each iteration's values by prison."""
-    count = len(names)
+    names, count = net.prisons, len(net.cells)
     places = np.array([net.cells[share > 0] @ share[share > 0] for share in net.routing.T])
     for name, states in zip(names, np.maximum(net.cells, places), strict=True):
         if MAX_STATES < states < math.inf:

@@ -1,18 +1,17 @@
 """The refined decomposition: Newton's method on the equations in `equations`."""
 
 import math
-from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg.lapack import dgesv
 
-from prisonq._model.network import Arrays, reachable
+from prisonq._model.arrays import Arrays, reachable
 from prisonq._model.results import Totals, ratio
 from prisonq._solvers import equations as eq
 from prisonq._solvers.stability import no_steady_state
-from prisonq._support.checks import ConvergenceError, Name
+from prisonq._support.checks import ConvergenceError
 
 MAX_PRISONS = 200
 MAX_CYCLES = 1_000
@@ -39,7 +38,8 @@ class Refined(NamedTuple):
         ]
 
 
-def solve_refined(net: Arrays, names: Sequence[Name], start: np.ndarray | None = None) -> Refined:
+def solve_refined(net: Arrays, start: np.ndarray | None = None) -> Refined:
+    names = net.prisons
     if len(names) > MAX_PRISONS:
         raise ValueError(
             f"the refined method takes up to {MAX_PRISONS} prisons, not {len(names)}: simulate"
@@ -60,16 +60,16 @@ def solve_refined(net: Arrays, names: Sequence[Name], start: np.ndarray | None =
             light = part._replace(inflow=part.inflow / 2 / heaviest)
             guess = _first_guess(light, system)
             unknowns = _let_lines_fill(system, guess, steps, np.array(names, object)[used])
-    totals[:-1, used] = _totals(system)
+    totals[:-1, used] = _totals(part, system)
     relaxation[used] = system.chains[:, eq.RELAXATION]
     return Refined(Totals(*totals), unknowns, relaxation, steps, used)
 
 
-def line_time_scales(net: Arrays, names: Sequence[Name]) -> tuple[float, float]:
+def line_time_scales(net: Arrays) -> tuple[float, float]:
     """In days: the memory of the slowest prison, and the time that the lines take to fill."""
-    if len(names) > MAX_PRISONS:
+    if len(net.cells) > MAX_PRISONS:
         return 0.0, 0.0
-    solved = solve_refined(net, names)
+    solved = solve_refined(net)
     line, visits = solved.totals.line * ~net.credit, solved.totals.entries
     # A line fills by its surplus of arrivals, or by diffusion if that is quicker.
     growth = np.maximum(net.visits() - visits, ratio(visits, line))
@@ -81,7 +81,7 @@ def _system(net: Arrays) -> eq.System:
     links = (net.routing > 0) & ~np.eye(count, dtype=bool)
     cycles = _cycles(links.tobytes(), net.credit.tobytes())
     space = np.zeros((count, eq.COLUMNS)), np.zeros((count, count)), np.zeros((count, count))
-    return eq.System(*net, links.sum(axis=0) > 0, cycles, *space, np.zeros(count))
+    return eq.System(*net[:5], links.sum(axis=0) > 0, cycles, *space, np.zeros(count))
 
 
 def _first_guess(net: Arrays, system: eq.System) -> np.ndarray:
@@ -185,12 +185,12 @@ def _let_lines_fill(
     raise ConvergenceError("the refined method did not converge on this network: simulate it")
 
 
-def _totals(system: eq.System) -> tuple[np.ndarray, ...]:
+def _totals(net: Arrays, system: eq.System) -> tuple[np.ndarray, ...]:
     """The first seven totals, from the chains at the root."""
     if system.credit.all():
         eq.exchange(system)
     chains, line = system.chains, system.waiting.sum(axis=0)
-    visits = Arrays(*system[:5])._replace(inflow=system.inflow * chains[:, eq.FREE]).visits()
+    visits = net._replace(inflow=system.inflow * chains[:, eq.FREE]).visits()
     skips = line / system.term * system.credit
     occupied = np.minimum(chains[:, eq.OCCUPIED], system.cells)
     lost = system.inflow * chains[:, eq.FULL]

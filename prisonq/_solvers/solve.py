@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from prisonq._model.network import Network, checked_network
+from prisonq._model.network import Network, arrays_of
 from prisonq._model.results import MEASURES, Result, as_table
 from prisonq._solvers.stability import refuse_certain_overload
 from prisonq._support.checks import one_of
@@ -81,20 +81,20 @@ def solve(net: Network, method: str = "refined") -> Solution:
     >>> round(float(solve(pq.netherlands_1995()).table.loss["RC"]), 3)
     0.078
     """
-    arrays, names = checked_network(net)._arrays, list(net._names)
+    arrays, names = arrays_of(net), list(arrays_of(net).prisons)
     one_of(method, "method", list(METHODS))
-    refuse_certain_overload(arrays, names)
+    refuse_certain_overload(arrays)
     # Each solver is imported on first use, since together they would double the import time.
     if method == "refined":
         from prisonq._solvers.refined import solve_refined
 
-        solved = solve_refined(arrays, names)
+        solved = solve_refined(arrays)
         table = as_table(solved.totals.measures(arrays.cells), net)
         return Solution(net, table, method, len(solved.steps), solved.history)
     if method == "paper":
         from prisonq._solvers.paper import solve_paper
 
-        totals, wait, steps = solve_paper(arrays, names)
+        totals, wait, steps = solve_paper(arrays)
         values = totals.measures(arrays.cells)
         # The paper has formulas of its own for the times, which keep Little's law only nearly.
         sojourn = (steps[-1]["service time"] + wait) * (totals.entries > 0)
@@ -103,7 +103,7 @@ def solve(net: Network, method: str = "refined") -> Solution:
         return Solution(net, as_table(values, net), method, len(steps), partial(list, steps))
     from prisonq._solvers.exact import solve_exact
 
-    chain = solve_exact(arrays, names)
+    chain = solve_exact(arrays)
     columns: dict[str, Any] = {}
     for j, name in enumerate(names):
         columns[f"serving {name}"] = [state.serving[j] for state in chain.states]

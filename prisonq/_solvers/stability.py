@@ -1,10 +1,8 @@
 """Networks that have no steady state."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from prisonq._model.network import Arrays
+from prisonq._model.arrays import Arrays
 from prisonq._support.checks import Name, NoSteadyStateError
 
 
@@ -15,10 +13,10 @@ def no_steady_state(name: Name) -> NoSteadyStateError:
     )
 
 
-def refuse_certain_overload(net: Arrays, names: Sequence[Name]) -> None:
+def refuse_certain_overload(net: Arrays) -> None:
     """Raise if those who are never sent home already overload a prison without credit."""
     unlimited = np.isinf(net.cells)
     if unlimited.any():
         load = net.visits(loss=1.0 - unlimited) * net.term / net.cells * ~net.credit
         if load.max() >= 1 - 1e-12:
-            raise no_steady_state(names[load.argmax()])
+            raise no_steady_state(net.prisons[load.argmax()])

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from prisonq._model.examples import netherlands_1995
-from prisonq._model.network import Network
+from prisonq._model.network import Network, arrays_of
 from prisonq._model.variability import Arrivals, Terms
 from prisonq._simulation.inputs import checked_seed
 from prisonq._simulation.steady_state import simulate
@@ -50,7 +50,7 @@ def stays(seed: int | None = 0, total: int = 24_500) -> pd.DataFrame:
     >>> stays(seed=1, total=100).columns.tolist()
     ['prison', 'days']
     """
-    rng, visits = np.random.default_rng(checked_seed(seed)), netherlands_1995()._arrays.visits()
+    rng, visits = np.random.default_rng(checked_seed(seed)), arrays_of(netherlands_1995()).visits()
     counts = (whole(total, "total", 1, 10**7) * visits / visits.sum()).round().astype(int)
     moments = table(2).loc[table(2).index.repeat(counts)]
     lengths = rng.gamma((moments["mean"] / moments.sd) ** 2, moments.sd**2 / moments["mean"])

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from prisonq._model.network import Network, checked_network
+from prisonq._model.network import Network, arrays_of
 from prisonq._solvers.solve import ExactSolution
 from prisonq.plots._style import GREY, INK, WIDTH, colours, panels, plain, refuse_more, styled
 
@@ -20,7 +20,7 @@ def network(net: Network, *, title: str = "The network") -> Figure:
     >>> import prisonq as pq
     >>> figure = network(pq.netherlands_1995())
     """
-    cells, inflow, term, routing, _ = checked_network(net)._arrays
+    cells, inflow, term, routing, *_ = arrays_of(net)
     refuse_more(len(cells), MOST_BOXES, "prisons")
     # Prisons with the most outside inflow come first, and each stands right of those that feed it.
     order = np.argsort(-inflow, kind="stable")
@@ -45,7 +45,7 @@ def network(net: Network, *, title: str = "The network") -> Figure:
             _arrow(axes, source, boxes[j], 0, color=INK, linewidth=1.5)
     scale = WIDTH / (depth.max() + 2 * room), figure.get_figheight() - 0.8
     inches = np.array([box.get_position() for box in boxes]) * scale
-    flows = net._arrays.visits()[:, None] * routing
+    flows = arrays_of(net).visits()[:, None] * routing
     for i, j in zip(*np.nonzero(routing * ~np.eye(len(cells), dtype=bool)), strict=True):
         onward = depth[j] > depth[i]
         look = {"color": list(colours(net.prisons).values())[i] if onward else GREY}
@@ -77,7 +77,7 @@ def states(solution: ExactSolution, *, title: str = "The Markov chain") -> Figur
     """
     if not isinstance(solution, ExactSolution):
         raise ValueError("only the result of solve(net, method='exact') has states to draw")
-    table, names = solution.states, solution.network._names
+    table, names = solution.states, arrays_of(solution.network).prisons
     refuse_more(len(table), MOST_BOXES, "states")
     due = np.array([table[f"serving {name}"] + table[f"line {name}"].map(len) for name in names])
     across, up = due[1:].sum(axis=0), due[0]

@@ -6,6 +6,7 @@ from hypothesis import given
 from pytest import approx
 
 import prisonq as pq
+from prisonq._model.network import arrays_of
 from prisonq._solvers import exact, paper, refined
 from tests import networks
 from tests.networks import from_arrays, line, small_networks
@@ -120,7 +121,7 @@ class TestExact:
         solved = pq.solve(net, "exact")
         assert_consistent(solved)
         assert np.abs(solved.states.probability.to_numpy() @ solved.rates).max() < 1e-10
-        assert len(solved.states) <= exact.count_states(net._arrays)
+        assert len(solved.states) <= exact.count_states(arrays_of(net))
 
     def test_iterating_agrees_with_factorising(self, monkeypatch):
         net = line([4, 3, 3], 4)

@@ -1,0 +1,67 @@
+"""The plain description of a network that every engine takes."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from prisonq._support.checks import Name
+
+
+class Arrays(NamedTuple):
+    """`cells` is by prison, and the other arrays by group, with each prison's groups together.
+
+    A prison without groups is its own single group, so for most networks the two orders are one.
+    """
+
+    cells: np.ndarray
+    inflow: np.ndarray
+    term: np.ndarray
+    routing: np.ndarray
+    credit: np.ndarray
+    places: np.ndarray
+    overflow: np.ndarray
+    home: np.ndarray  # the position of each group's prison
+    prisons: tuple[Name, ...]
+    groups: tuple[Name, ...]
+
+    @property
+    def solvable(self) -> bool:
+        """Whether it is within the solvers' reach: no prison is shared, and nobody overflows."""
+        return len(self.groups) == len(self.prisons) and not self.overflow.any()
+
+    def visits(self, loss: np.ndarray | float = 0.0) -> np.ndarray:
+        """Visits a day from the traffic equations, the paper's (1). Nobody overflows in them."""
+        stays_inside = np.eye(len(self.groups)) - self.routing.T
+        return np.maximum(np.linalg.solve(stays_inside, self.inflow * (1 - loss)), 0.0)
+
+    def per_prison(self, values: np.ndarray) -> np.ndarray:
+        """Values by [..., group], added up by [..., prison]."""
+        return np.add.reduceat(values, np.searchsorted(self.home, range(len(self.cells))), axis=-1)
+
+    def used(self) -> np.ndarray:
+        """The groups that anyone reaches."""
+        return reachable(self.inflow > 0, self.routing + self.overflow)
+
+    def only(self, kept: np.ndarray) -> "Arrays":
+        """The groups that a mask selects, and their prisons."""
+        prisons, home = np.unique(self.home[kept], return_inverse=True)
+        square = np.ix_(kept, kept)
+        return Arrays(
+            self.cells[prisons],
+            self.inflow[kept],
+            self.term[kept],
+            self.routing[square],
+            self.credit[kept],
+            self.places[kept],
+            self.overflow[square],
+            home,
+            tuple(self.prisons[j] for j in prisons),
+            tuple(self.groups[g] for g in np.flatnonzero(kept)),
+        )
+
+
+def reachable(start: np.ndarray, links: np.ndarray) -> np.ndarray:
+    """The mask `start`, with everything that a path of positive `links` leads to from it."""
+    while not (start == (grown := start | (start @ links > 0))).all():
+        start = grown
+    return start
