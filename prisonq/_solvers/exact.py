@@ -32,7 +32,15 @@ class Chain(NamedTuple):
     rates: sparse.csr_array  # the generator
 
 
+def fits(net: Arrays) -> bool:
+    """Whether the chain is sure to be small enough."""
+    part = net.only(net.used())
+    return bool(np.isfinite(part.cells).all()) and count_states(part) <= MAX_STATES
+
+
 def solve_exact(net: Arrays) -> Chain:
+    if net.places.any():
+        raise ValueError("the exact solver does not follow places: use simulate")
     used = reachable(net.inflow > 0, net.routing)
     advice = "use method='refined' or 'paper', or simulate"
     if np.isinf(net.cells[used]).any():

@@ -8,7 +8,7 @@ from scipy.optimize import brentq
 from prisonq._model.arrays import Arrays
 from prisonq._model.results import Totals, ratio
 from prisonq._queues import MAX_STATES, Queue, isolated_queue
-from prisonq._solvers.stability import no_steady_state
+from prisonq._solvers.stability import suspected_overload
 from prisonq._support.checks import ConvergenceError
 
 TOLERANCE = 1e-6
@@ -20,6 +20,10 @@ ENDLESS_LINE = 1e15  # stands in for infinity, which early iterations may pass t
 
 def solve_paper(net: Arrays) -> tuple[Totals, np.ndarray, list[dict[str, np.ndarray]]]:
     """The totals for one day, the waits W, and each iteration's values by prison."""
+    if net.places.any():
+        raise ValueError(
+            "the paper's algorithm knows no places: use method='refined' or 'exact', or simulate"
+        )
     names, count = net.prisons, len(net.cells)
     places = np.array([net.cells[share > 0] @ share[share > 0] for share in net.routing.T])
     for name, states in zip(names, np.maximum(net.cells, places), strict=True):
@@ -63,7 +67,7 @@ def solve_paper(net: Arrays) -> tuple[Totals, np.ndarray, list[dict[str, np.ndar
             "use method='refined', or simulate"
         )
     if lines.max() >= ENDLESS_LINE:
-        raise no_steady_state(names[lines.argmax()])
+        raise suspected_overload("the paper's algorithm", names[lines.argmax()])
     occupied = np.minimum(busy + blocked, net.cells)
     flows = (net.visits(loss), np.zeros(count), net.inflow, net.inflow * loss)
     wait = net.routing @ transfer * (flows[0] > 0)

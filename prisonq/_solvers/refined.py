@@ -10,7 +10,7 @@ from scipy.linalg.lapack import dgesv
 from prisonq._model.arrays import Arrays, reachable
 from prisonq._model.results import Totals, ratio
 from prisonq._solvers import equations as eq
-from prisonq._solvers.stability import no_steady_state
+from prisonq._solvers.stability import refuse_unsolvable, suspected_overload
 from prisonq._support.checks import ConvergenceError
 
 MAX_PRISONS = 200
@@ -39,6 +39,9 @@ class Refined(NamedTuple):
 
 
 def solve_refined(net: Arrays, start: np.ndarray | None = None) -> Refined:
+    refuse_unsolvable(net)
+    if net.places.any():
+        raise ValueError("the refined method does not follow places: use simulate")
     names = net.prisons
     if len(names) > MAX_PRISONS:
         raise ValueError(
@@ -67,7 +70,7 @@ def solve_refined(net: Arrays, start: np.ndarray | None = None) -> Refined:
 
 def line_time_scales(net: Arrays) -> tuple[float, float]:
     """In days: the memory of the slowest prison, and the time that the lines take to fill."""
-    if len(net.cells) > MAX_PRISONS:
+    if len(net.cells) > MAX_PRISONS or not net.solvable or net.places.any():
         return 0.0, 0.0
     solved = solve_refined(net)
     line, visits = solved.totals.line * ~net.credit, solved.totals.entries
@@ -181,7 +184,7 @@ def _let_lines_fill(
         unheld = system.waiting[np.isinf(system.cells)].sum(axis=0) * ~system.credit
         endless = (unheld > ENDLESS_LINE) & (unheld > 0.99 * system.waiting.sum(axis=0))
         if endless.any():
-            raise no_steady_state(names[endless.argmax()])
+            raise suspected_overload("the refined method", names[endless.argmax()])
     raise ConvergenceError("the refined method did not converge on this network: simulate it")
 
 

@@ -1,5 +1,6 @@
 """`solve`, and what it returns."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -10,8 +11,9 @@ import pandas as pd
 
 from prisonq._model.network import Network, arrays_of
 from prisonq._model.results import MEASURES, Result, as_table
-from prisonq._solvers.stability import refuse_certain_overload
-from prisonq._support.checks import one_of
+from prisonq._solvers.doubt import doubt
+from prisonq._solvers.stability import refuse_certain_overload, refuse_unsolvable
+from prisonq._support.checks import ReliabilityWarning, one_of
 
 METHODS = {
     "refined": "the refined decomposition",
@@ -83,12 +85,18 @@ def solve(net: Network, method: str = "refined") -> Solution:
     """
     arrays, names = arrays_of(net), list(arrays_of(net).prisons)
     one_of(method, "method", list(METHODS))
+    refuse_unsolvable(arrays)
     refuse_certain_overload(arrays)
     # Each solver is imported on first use, since together they would double the import time.
     if method == "refined":
         from prisonq._solvers.refined import solve_refined
 
         solved = solve_refined(arrays)
+        if reason := doubt(arrays, solved.totals):
+            from prisonq._solvers.exact import fits
+
+            engine = "method='exact'" if fits(arrays) else "simulate"
+            warnings.warn(f"{reason}: use {engine}", ReliabilityWarning, stacklevel=2)
         table = as_table(solved.totals.measures(arrays.cells), net)
         return Solution(net, table, method, len(solved.steps), solved.history)
     if method == "paper":

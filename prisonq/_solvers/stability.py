@@ -1,22 +1,34 @@
-"""Networks that have no steady state."""
+"""Networks that the solvers refuse: those beyond their reach, and those with no steady state."""
 
 import numpy as np
 
 from prisonq._model.arrays import Arrays
-from prisonq._support.checks import Name, NoSteadyStateError
+from prisonq._support.checks import ConvergenceError, Name, NoSteadyStateError
 
 
-def no_steady_state(name: Name) -> NoSteadyStateError:
-    return NoSteadyStateError(
-        f"there is no steady state: unlimited cells send {name!r} more people than it can take, "
-        "and without credit its line grows without end. Add cells there, or limit those upstream"
+class SuspectedOverloadError(NoSteadyStateError, ConvergenceError):
+    """An approximation found no steady state, which does not prove that there is none."""
+
+
+def suspected_overload(method: str, name: Name) -> SuspectedOverloadError:
+    return SuspectedOverloadError(
+        f"{method} finds no steady state: by its estimate the line for {name!r} grows without end. "
+        "That is an approximation's guess, and the network may be stable: simulate it to find out"
     )
+
+
+def refuse_unsolvable(net: Arrays) -> None:
+    if not net.solvable:
+        raise ValueError("no solver follows groups that share cells, or overflow: use simulate")
 
 
 def refuse_certain_overload(net: Arrays) -> None:
     """Raise if those who are never sent home already overload a prison without credit."""
-    unlimited = np.isinf(net.cells)
+    unlimited = np.isinf(net.cells)[net.home] | np.isinf(net.places)
     if unlimited.any():
-        load = net.visits(loss=1.0 - unlimited) * net.term / net.cells * ~net.credit
+        load = net.per_prison(net.visits(loss=1.0 - unlimited) * net.term * ~net.credit) / net.cells
         if load.max() >= 1 - 1e-12:
-            raise no_steady_state(net.prisons[load.argmax()])
+            raise NoSteadyStateError(
+                f"there is no steady state: {net.prisons[load.argmax()]!r} is sent more people "
+                "than it can take, and without credit the line grows without end. Add cells there"
+            )

@@ -12,6 +12,7 @@ from tests import networks
 from tests.networks import from_arrays, line, small_networks
 
 METHODS = ["refined", "paper", "exact"]
+pytestmark = pytest.mark.filterwarnings("ignore:the refined method may be")
 
 
 def assert_consistent(result):
