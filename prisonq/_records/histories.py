@@ -9,6 +9,7 @@ from prisonq._support.tables.dates import is_open
 from prisonq._support.tables.table import counted
 
 NEVER = 2**62  # the exit of someone still inside: later than any date, and safe to subtract from
+DAY = 86_400 * 10**6  # microseconds
 
 
 class Histories(NamedTuple):
@@ -19,9 +20,11 @@ class Histories(NamedTuple):
     prison: np.ndarray
     entry: np.ndarray
     exit: np.ndarray
+    ready: np.ndarray | None = None  # from entry to exit, or NEVER where none is given
+    group: np.ndarray | None = None
 
     def only(self, kept: np.ndarray) -> "Histories":
-        return Histories(*(column[kept] for column in self))
+        return Histories._make(None if column is None else column[kept] for column in self)
 
 
 def microseconds(times: pd.Series | pd.DatetimeIndex) -> np.ndarray:
@@ -49,6 +52,17 @@ def check_stays(
         "no entry": rows.entry == NEVER,
         "exit before entry": rows.exit < rows.entry,
     }
+    if "group" in stays:
+        rows = rows._replace(group=(group := pd.factorize(stays["group"])[0]))
+        masks["no group"] = group < 0
+    if "ready" in stays:
+        # Less than a day is forgiven, since one of the two may have no time of day.
+        ready = microseconds(stays["ready"])
+        masks["ready before entry"] = ready <= rows.entry - DAY
+        masks["ready after exit"] = (ready < NEVER) & (ready >= rows.exit + DAY)
+        rows = rows._replace(
+            ready=np.where(ready < NEVER, ready.clip(rows.entry, rows.exit), NEVER)
+        )
     sound = np.ones(len(stays), bool)
     faults = {}
     for reason, mask in masks.items():
@@ -75,7 +89,7 @@ def _in_order(rows: Histories) -> tuple[Histories, np.ndarray]:
     order[tied] = ties[np.lexsort((ties, rows.exit[ties], key[tied]))]
     rows = rows.only(order)
     duplicate = np.zeros(len(order), bool)
-    duplicate[tied] = pd.DataFrame(rows.only(tied)._asdict()).drop(columns="row").duplicated()
+    duplicate[tied] = pd.DataFrame(np.transpose(rows.only(tied)[1:5])).duplicated()
     return rows, duplicate
 
 

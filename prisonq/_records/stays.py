@@ -38,6 +38,8 @@ def read_stays(
     entry: str = "entry",
     exit: str = "exit",
     *,
+    ready: str | None = None,
+    group: str | None = None,
     bad_rows: str = "refuse",
     dayfirst: bool | None = None,
     timezone: str | None = None,
@@ -54,6 +56,8 @@ def read_stays(
         prison: its column of prisons. Without it there is one prison, called "all".
         entry: its column of entry dates, with or without times.
         exit: its column of exit dates, empty or 9999-12-31 while still inside.
+        ready: its column of the dates on which terms ended, for the column `ready`.
+        group: its column of groups within a prison, for the column `group`.
         bad_rows: "refuse" a file with unreadable, reversed, overlapping or duplicate rows, or
             "set aside" those rows in the result's `.set_aside`, with a warning.
         dayfirst: whether 01-02-2024 is in February, where no date in the file shows it.
@@ -71,7 +75,7 @@ def read_stays(
     1    008    all 2024-02-01        NaT
     """
     one_of(bad_rows, "bad_rows", ["refuse", "set aside"])
-    optional = {"person": person, "prison": prison}
+    optional = {"person": person, "prison": prison, "ready": ready, "group": group}
     names = {role: name for role, name in optional.items() if name is not None}
     names |= {"entry": entry, "exit": exit}
     if not all(isinstance(name, str) and name.strip() for name in names.values()):
@@ -82,26 +86,27 @@ def read_stays(
     find_header = partial(_find_header, names=list(names.values()))
     table = read_table(path, find_header, expected, encoding, sheet)
     columns = dict(zip(names, table.header.wanted or [], strict=True))
-    for role in sorted(optional.keys() - names.keys()):
+    for role in sorted({"person", "prison"} - names.keys()):
         if position(role, table.header.names) not in (None, *columns.values()):
             warnings.warn(f"{table.file}: pass {role}={role!r} to use that column", stacklevel=2)
 
-    entries, exits, unreadable = _times(table, columns, dayfirst, timezone)
+    times, unreadable = _times(table, columns, dayfirst, timezone)
     stays = pd.DataFrame(
         {
             "person": table.rows if person is None else _text(table.columns[columns["person"]]),
             "prison": ONLY_PRISON if prison is None else _prisons(table, columns["prison"]),
-            "entry": entries,
-            "exit": exits,
         }
+        | times
     )
+    if group is not None:
+        stays["group"] = _prisons(table, columns["group"])
     _, faults = check_stays(stays, {"more cells than the header": table.too_long} | unreadable)
     if bad_rows == "set aside":
         return _sifted(stays, faults, table, columns)
     if faults:
         examples = [
             f"; {table.cell(faults[reason][0], columns[role])}, not {A_DATE}"
-            for reason, role in zip(unreadable, ["entry", "exit"], strict=True)
+            for reason, role in zip(unreadable, times, strict=True)
             if reason in faults
         ]
         raise ValueError(
@@ -122,17 +127,18 @@ def _find_header(rows: list[Row], names: list[str]) -> Header | None:
 
 def _times(
     table: Table, columns: dict[str, int], dayfirst: bool | None, timezone: str | None
-) -> tuple[pd.DatetimeIndex, pd.DatetimeIndex, dict[str, np.ndarray]]:
+) -> tuple[dict[str, pd.DatetimeIndex], dict[str, np.ndarray]]:
     """Entries, exits, and masks of the cells that hold something other than a time."""
-    pair = [columns["entry"], columns["exit"]]
+    roles = [role for role in ("entry", "exit", "ready") if role in columns]
+    pair = [columns[role] for role in roles]
     dates = read_dates(table, pair, dayfirst)
-    entries, exits = moments(table, pair, dates, timezone)
+    found = moments(table, pair, dates, timezone)
     unreadable = {}
-    for role, times, clock in zip(["entry", "exit"], [entries, exits], dates.clock, strict=True):
+    for role, times, clock in zip(roles, found, dates.clock, strict=True):
         bad = times.isna() & ~is_open(clock)
         bad[bad] = [text.casefold() not in NO_VALUE for text in table.columns[columns[role]][bad]]
         unreadable[f"unreadable {role}"] = bad
-    return entries, exits, unreadable
+    return dict(zip(roles, found, strict=True)), unreadable
 
 
 def _text(cells: np.ndarray) -> pd.Series:
