@@ -1,8 +1,9 @@
 """Figures. Each is a matplotlib Figure, which a notebook shows and `savefig` saves."""
 
-from prisonq.plots._charts import bars, heatmaps, lines
-from prisonq.plots._diagrams import network, states
+from prisonq.plots._charts import bars, heatmaps, lines, week
+from prisonq.plots._diagrams import states
 from prisonq.plots._fits import counts_fit, stays_fit, weekday_profile
+from prisonq.plots._network import network
 from prisonq.plots._results import comparison, convergence, fan, frontier, results
 from prisonq.plots._timeline import timeline
 from prisonq.plots._what_if import sliders, what_if
@@ -22,6 +23,7 @@ __all__ = [
     "states",
     "stays_fit",
     "timeline",
+    "week",
     "weekday_profile",
     "what_if",
 ]

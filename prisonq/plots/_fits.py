@@ -1,8 +1,7 @@
-"""Figures of the fits to daily counts and to stays."""
+"""Figures of the fits to daily counts and to stays. Each names its `prison`, if given one."""
 
 from typing import Any
 
-import matplotlib.dates as mdates
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter, StrMethodFormatter
@@ -13,13 +12,24 @@ from prisonq.fitting._daily import WeekdayProfile
 from prisonq.fitting._finding import LEVEL, quoted
 from prisonq.fitting._inputs import has_dates
 from prisonq.fitting._stays import StaysFit
-from prisonq.plots._style import DASHES, GREY, INK, MARKERS, PALE, PALETTE, panels, styled
+from prisonq.plots._style import (
+    DASHES,
+    GREY,
+    INK,
+    MARKERS,
+    PALE,
+    PALETTE,
+    about,
+    dated,
+    panels,
+    styled,
+)
 
 MOST_BARS, MOST_STEPS, MOST_QUANTILES = 30, 1000, 40
 
 
 @styled
-def counts_fit(fit: CountsFit, *, title: str | None = None) -> Figure:
+def counts_fit(fit: CountsFit, *, title: str | None = None, prison: Any = None) -> Figure:
     """The daily counts over time, and their histogram against both fitted distributions.
 
     >>> from prisonq.fitting import fit_counts
@@ -32,7 +42,9 @@ def counts_fit(fit: CountsFit, *, title: str | None = None) -> Figure:
         outcome = "rejected" if fit.table.loc["Poisson", "p"] <= LEVEL else "not rejected"
         title = f"Poisson is {outcome}: the variance is {counts.var() / counts.mean():,.1f} times"
         title += " the mean"
-    figure, (series, histogram) = panels(title, columns=2, height=4, width_ratios=[5, 4])
+    figure, (series, histogram) = panels(
+        about(prison, title), columns=2, height=4, width_ratios=[5, 4]
+    )
 
     usual = stats.poisson.interval(0.95, counts.mean())
     series.plot(counts.index, counts, color=GREY, linewidth=0.6, label="each day")
@@ -41,10 +53,7 @@ def counts_fit(fit: CountsFit, *, title: str | None = None) -> Figure:
     series.set(xlabel="Date" if has_dates(counts) else "Day", ylabel="Count (people a day)")
     series.set_ylim(bottom=0)
     if has_dates(counts):
-        locator = mdates.AutoDateLocator(minticks=3, maxticks=7)
-        series.xaxis.set(
-            major_locator=locator, major_formatter=mdates.ConciseDateFormatter(locator)
-        )
+        dated(series)
 
     width = (counts.max() - counts.min()) // MOST_BARS + 1
     edges = np.arange(counts.min(), counts.max() + width + 1, width) - 0.5
@@ -63,7 +72,9 @@ def counts_fit(fit: CountsFit, *, title: str | None = None) -> Figure:
 
 
 @styled
-def weekday_profile(result: WeekdayProfile, *, title: str | None = None) -> Figure:
+def weekday_profile(
+    result: WeekdayProfile, *, title: str | None = None, prison: Any = None
+) -> Figure:
     """The mean count on each weekday, with its 95% interval.
 
     >>> import pandas as pd
@@ -81,7 +92,7 @@ def weekday_profile(result: WeekdayProfile, *, title: str | None = None) -> Figu
                 f"The weekdays differ: {mean.max():,.1f} a day on {mean.idxmax()}, "
                 f"{mean.min():,.1f} on {mean.idxmin()}"
             )
-    figure, (axes,) = panels(title)
+    figure, (axes,) = panels(about(prison, title))
     axes.bar(table.index, mean, 0.6, color=PALETTE[0], alpha=0.6, label="mean")
     reach = [mean - table["low"], table["high"] - mean]
     axes.errorbar(table.index, mean, reach, fmt="none", color=INK, capsize=4, label="95% interval")
@@ -93,7 +104,7 @@ def weekday_profile(result: WeekdayProfile, *, title: str | None = None) -> Figu
 
 
 @styled
-def stays_fit(fit: StaysFit, *, title: str | None = None) -> Figure:
+def stays_fit(fit: StaysFit, *, title: str | None = None, prison: Any = None) -> Figure:
     """The Kaplan-Meier curve of the stays against the four fits, and their quantiles.
 
     >>> from prisonq.fitting import fit_stays
@@ -106,7 +117,7 @@ def stays_fit(fit: StaysFit, *, title: str | None = None) -> Figure:
         outcome = "but is rejected" if best["p"] <= LEVEL else "and is not rejected"
         title = f"The {fit.best.replace('weibull', 'Weibull')} fits best {outcome}: "
         title += f"a distance of {100 * best['ks']:.1f} percentage points"
-    figure, (curves, quantiles) = panels(title, columns=2, height=4.4)
+    figure, (curves, quantiles) = panels(about(prison, title), columns=2, height=4.4)
     _survival(curves, fit)
     _quantiles(quantiles, fit)
     figure.legend(loc="outside lower center", ncols=4)

@@ -1,22 +1,37 @@
 """Figures of solutions, simulations, comparisons and forecasts."""
 
+import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from prisonq._forecasting.forecast import Forecast
-from prisonq._model.results import MEASURES, SHARES, Result
+from prisonq._model.results import SHARES, Result
 from prisonq._planning.allocation import Frontier
 from prisonq._planning.scenarios import Comparison
 from prisonq._solvers.solve import Solution
 from prisonq._support.checks import one_of
-from prisonq.plots._style import DASHES, INK, MARKERS, NEUTRAL, colours, panels, plain, styled
+from prisonq.plots._charts import lines
+from prisonq.plots._style import (
+    DASHES,
+    INK,
+    MARKERS,
+    NEUTRAL,
+    by_row,
+    colours,
+    dated,
+    largest,
+    legend,
+    panels,
+    plain,
+    short,
+    styled,
+)
 
 AXES = {
     "occupied": "Cells taken",
@@ -30,13 +45,18 @@ AXES = {
     "utilisation": "Utilisation (%)",
     "loss": "Sent home (%)",
     "lost": "Sent home (people a day)",
+    "queue": "In places (people)",
+    "delay": "Delay (days)",
+    "diverted": "Overflow (people a day)",
+    "cells": "Cells",
 }
 
 
-def axis(column: str) -> tuple[str, int]:
+def axis(column: str, width: int = 40) -> tuple[str, int]:
     """The label for a column such as "loss" or "loss at RC", and the factor for its values."""
     measure, at, prison = column.partition(" at ")
-    return plain(AXES[measure] + at + prison), 100 if measure in SHARES else 1
+    label = textwrap.fill(AXES.get(measure, measure) + at + prison, width)
+    return plain(label), 100 if measure in SHARES else 1
 
 
 @styled
@@ -47,30 +67,32 @@ def results(named: Mapping[str, Result], measures: Sequence[str], *, title: str)
     >>> solved = {name: pq.solve(pq.netherlands_1995(), name) for name in ("paper", "refined")}
     >>> figure = results(solved, ["wait"], title="The methods differ at LT and HO")
     """
-    prisons = next(iter(named.values())).table.index
-    figure, axes = panels(title, len(measures), height=2 + 0.35 * len(prisons), sharey=True)
+    first = next(iter(named.values())).table
+    for result in named.values():
+        for measure in measures:
+            one_of(measure, "a measure", tuple(result.table))
+    kept, note = largest(first[list(measures)])
+    prisons, shades = first.index[kept], colours(first.index)
+    figure, axes = by_row(title + note, prisons, len(measures), pitch=0.45)
     for panel, measure in zip(axes, measures, strict=True):
-        label, factor = axis(one_of(measure, "a measure", MEASURES))
+        label, factor = axis(measure, 16 if len(measures) > 2 else 40)
         for place, result in enumerate(named.values()):
             widths = getattr(result, "half_width", 0 * result.table)[measure] * factor
             shift = (place - (len(named) - 1) / 2) * 0.7 / len(named)
-            for row, (name, colour) in enumerate(colours(prisons).items()):
+            for row, name in enumerate(prisons):
                 value, marker = result.table[measure][name] * factor, MARKERS[place % len(MARKERS)]
                 panel.errorbar(
-                    value, row + shift, xerr=widths[name], fmt=marker, color=colour, ms=5
+                    value, row + shift, xerr=widths[name], fmt=marker, color=shades[name], ms=5
                 )
         panel.set_xlabel(label)
-        panel.grid(axis="y", visible=False)
         panel.hlines(
             np.arange(1, len(prisons)) - 0.5, 0, 1, "#EBEBEB", transform=panel.get_yaxis_transform()
         )
-    axes[0].set_yticks(range(len(prisons)), map(plain, prisons))
-    axes[0].set_ylim(len(prisons) - 0.5, -0.5)
     keys = [
         Line2D([], [], color=INK, marker=MARKERS[i % len(MARKERS)], ls="")
         for i in range(len(named))
     ]
-    figure.legend(keys, map(plain, named), loc="outside lower center", ncols=len(named))
+    legend(figure, keys, short(named))
     return figure
 
 
@@ -83,14 +105,14 @@ def convergence(solution: Solution, *, title: str | None = None) -> Figure:
     """
     if not solution.iterations:
         raise ValueError("this solution took no iterations, so there is no convergence to draw")
-    figure, axes = panels(title or f"The iteration settles in {solution.iterations} steps", 2)
-    for panel, measure in zip(axes, ("loss", "line"), strict=True):
-        (label, factor), history = axis(measure), solution.history[measure].unstack()
-        for name, colour in colours(solution.network.prisons).items():
-            panel.plot(history[name] * factor, ".-", color=colour, label=plain(name))
-        panel.set(xlabel="Iteration", ylabel=label)
+    prisons, tables = solution.network.prisons, {}
+    for measure in ("loss", "line"):
+        label, factor = axis(measure)
+        tables[label] = solution.history[measure].unstack()[prisons] * factor
+    title = title or f"The iteration settles in {solution.iterations} steps"
+    figure = lines(tables, title=title, xlabel="Iteration", prisons=prisons)
+    for panel in figure.axes:
         panel.xaxis.set_major_locator(MaxNLocator(integer=True))
-    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=8)
     return figure
 
 
@@ -102,9 +124,9 @@ def comparison(compared: Comparison, *, title: str = "The scenarios side by side
     >>> figure = comparison(pq.compare(pq.paper.scenarios()))
     """
     table, rows = compared.table, np.arange(len(compared.table))
-    figure, axes = panels(title, table.shape[1], height=1.5 + 0.4 * len(table), sharey=True)
+    figure, axes = by_row(title, table.index, table.shape[1])
     for panel, column in zip(axes, table, strict=True):
-        label, factor = axis(column)
+        label, factor = axis(column, 16 if len(axes) > 2 else 40)
         errors = None if compared.half_width is None else compared.half_width[column] * factor
         drawn = panel.barh(
             rows, table[column] * factor, 0.6, xerr=errors, color=NEUTRAL[2], capsize=3
@@ -115,9 +137,6 @@ def comparison(compared: Comparison, *, title: str = "The scenarios side by side
             padding=3,
         )
         panel.set(xlabel=label, xlim=(0, 1.3 * panel.get_xlim()[1]))
-        panel.grid(axis="y", visible=False)
-    axes[0].set_yticks(rows, map(plain, table.index))
-    axes[0].invert_yaxis()
     return figure
 
 
@@ -190,8 +209,10 @@ def fan(
     figure, axes = panels(title, len(measures), height=3.8)
     for panel, chosen in zip(axes, measures, strict=True):
         measure, prison = chosen if isinstance(chosen, tuple) else (chosen, None)
+        label, factor = axis(measure if prison is None else f"{measure} at {prison}", 30)
         for place, (name, future) in enumerate(named.items()):
-            bands, colour = future.bands(measure, prison), NEUTRAL[(2 * place + 1) % len(NEUTRAL)]
+            bands = future.bands(measure, prison) * factor
+            colour = NEUTRAL[(2 * place + 1) % len(NEUTRAL)]
             if len(named) == 1:
                 colour = colours(future.network.prisons).get(prison, colour)
             for low, high in ((0.05, 0.95), (0.25, 0.75)):
@@ -199,18 +220,12 @@ def fan(
                     bands.index, bands[low], bands[high], color=colour, alpha=0.2, lw=0
                 )
             panel.plot(bands[0.5], DASHES[place % len(DASHES)], color=colour, label=plain(name))
-        panel.set(
-            xlabel="Day", ylabel=axis(measure if prison is None else f"{measure} at {prison}")[0]
-        )
+        panel.set(xlabel="Day", ylabel=label)
         if isinstance(bands.index, pd.DatetimeIndex):
-            locator = AutoDateLocator(minticks=2, maxticks=max(12 // len(axes), 4))
-            panel.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
+            dated(panel, max(12 // len(axes), 4))
             panel.set_xlabel("Date")
     if observed is not None:
         axes[0].plot(observed, color=INK, linewidth=0.8, label="observed")
-    handles, labels = axes[0].get_legend_handles_labels()
     note = "Bands hold 50% and 90% of the simulated runs"
-    figure.legend(
-        handles, labels, loc="outside lower center", ncols=4, title=note, title_fontsize=9
-    )
+    legend(figure, *axes[0].get_legend_handles_labels(), title=note, title_fontsize=9)
     return figure

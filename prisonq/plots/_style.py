@@ -1,12 +1,16 @@
 """One look for every figure, without touching matplotlib's global settings."""
 
+import textwrap
 from collections.abc import Callable, Iterable
 from functools import wraps
 from typing import Any, ParamSpec
 
 import matplotlib as mpl
 import matplotlib.pyplot as plt
+import pandas as pd
 import seaborn as sns
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
 # Okabe and Ito's colour-blind-safe colours, with their pale yellow darkened to show on white.
@@ -16,6 +20,7 @@ NEUTRAL = (INK, "#332288", "#8FA3B8", "#882255", "#44AA99")  # for anything that
 MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
 DASHES = ("-", "--", ":", "-.")
 WIDTH = 8.5  # inches
+MOST_ROWS, LONGEST_NAME = 32, 40
 
 _LOOK = sns.axes_style("whitegrid") | {
     "axes.prop_cycle": mpl.cycler(color=PALETTE),  # type: ignore[attr-defined]
@@ -34,14 +39,15 @@ Arguments = ParamSpec("Arguments")
 
 
 def styled(draw: Callable[Arguments, Figure]) -> Callable[Arguments, Figure]:
-    """Draw in the project's look, and leave pyplot so that a notebook shows the figure once."""
+    """Draw in the project's look."""
 
     @wraps(draw)
     def drawn(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Figure:
+        # A first figure sets up a notebook's display, which leaving rc_context would undo.
+        plt.close(plt.figure())
         with mpl.rc_context(_LOOK):
             figure = draw(*args, **kwargs)
             figure.draw_without_rendering()  # ticks are made lazily, and must be made in this look
-        plt.close(figure)
         return figure
 
     return drawn
@@ -50,18 +56,68 @@ def styled(draw: Callable[Arguments, Figure]) -> Callable[Arguments, Figure]:
 def panels(
     title: str, columns: int = 1, rows: int = 1, height: float = 3.6, **shared: Any
 ) -> tuple[Figure, list[Any]]:
-    """A titled figure and its axes as a flat list."""
-    figure, axes = plt.subplots(
-        rows, columns, figsize=(WIDTH, height), layout="constrained", squeeze=False, **shared
-    )
+    """A titled figure and its axes as a flat list. It is not pyplot's, so it is shown only once."""
+    figure = Figure((WIDTH, height), layout="constrained")
+    FigureCanvasAgg(figure)
     figure.suptitle(plain(title), x=0.01, ha="left", wrap=True)
-    return figure, list(axes.flat)
+    return figure, list(figure.subplots(rows, columns, squeeze=False, **shared).flat)
 
 
 def plain(text: Any) -> str:
     """Users' text as matplotlib must get it: no formula, and not hidden from a legend."""
     escaped = str(text).replace("$", r"\$")
     return f" {escaped}" if escaped.startswith("_") else escaped
+
+
+def about(prison: Any, title: str) -> str:
+    return title if prison is None else f"{prison}. {title}"
+
+
+def short(names: Iterable[Any], width: int = LONGEST_NAME) -> list[str]:
+    """Plain labels in lines of `width`. Long names lose their middle, but stay distinct."""
+    whole, half = [str(name) for name in names], LONGEST_NAME // 2
+    cut = [f"{n[:half]}…{n[1 - half :]}" if len(n) > LONGEST_NAME else n for n in whole]
+    return [
+        plain(textwrap.fill(label, width))
+        + (f" ({place})" if label != name and cut.count(label) > 1 else "")
+        for place, (name, label) in enumerate(zip(whole, cut, strict=True), 1)
+    ]
+
+
+def largest(values: pd.DataFrame | pd.Series, most: int = MOST_ROWS) -> tuple[Any, str]:
+    """A mask of the rows that a figure has room for, and what its title must add about the rest.
+
+    Each column in turn keeps its largest row, so that no panel loses its extremes.
+    """
+    ranks = pd.DataFrame(values).abs().rank(ascending=False, na_option="bottom").min(axis=1)
+    kept = (ranks.rank(method="first") <= most).to_numpy()
+    return kept, "" if kept.all() else f" (the {most} largest of {len(kept):,})"
+
+
+def by_row(
+    title: str, names: Any, columns: int = 1, pitch: float = 0.36
+) -> tuple[Figure, list[Any]]:
+    """Panels side by side that share a labelled row for each name, the first on top."""
+    height = 1.7 + min(pitch * len(names), 0.21 * max(len(names), MOST_ROWS / 2))
+    figure, axes = panels(title, columns, height=height, sharey=True)
+    axes[0].set_yticks(range(len(names)), short(names), size=10 if len(names) < 12 else 8.5)
+    axes[0].set_ylim(len(names) - 0.4, -0.6)
+    for panel in axes:
+        panel.grid(axis="y", visible=False)
+    return figure, axes
+
+
+def legend(figure: Figure, keys: Any, labels: Iterable[str], **look: Any) -> None:
+    """A legend under the figure, in as many columns as fit."""
+    labels = list(labels)
+    columns = max(110 // (max(map(len, labels), default=0) + 8), 1)
+    figure.legend(keys, labels, loc="outside lower center", ncols=columns, **look)
+    figure.set_figheight(figure.get_figheight() + 0.2 * ((len(labels) - 1) // columns))
+
+
+def dated(axes: Any, most_ticks: int = 7) -> None:
+    locator = AutoDateLocator(minticks=2, maxticks=most_ticks)
+    axes.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
 
 
 def colours(prisons: Iterable[Any]) -> dict[Any, str]:

@@ -7,37 +7,41 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from prisonq._model.network import Network, checked_network
+from prisonq._model.network import Network, arrays_of, checked_network
+from prisonq._simulation.steady_state import simulate
 from prisonq._solvers.solve import solve
 from prisonq._support.checks import ConvergenceError, NoSteadyStateError, whole
 from prisonq.plots._results import axis
-from prisonq.plots._style import INK, colours, panels, plain, styled
+from prisonq.plots._style import INK, by_row, colours, largest, styled
 
 
 @styled
 def what_if(net: Network, changed: Network, *, title: str | None = None) -> Figure:
     """Loss, blocking and utilisation by prison for `changed`, with those of `net` as marks.
 
+    Networks with groups or overflow are simulated, and others solved.
+
     >>> import prisonq as pq
     >>> figure = what_if(pq.netherlands_1995(), pq.netherlands_1995().add_cells({"LT": 400}))
     """
-    before, after = solve(net).table, solve(changed).table
+    engine: Any = solve if arrays_of(net).solvable and arrays_of(changed).solvable else simulate
+    before, after = engine(net).table, engine(changed).table
     if not before.index.equals(after.index):
         raise ValueError("both networks must have the same prisons, in the same order")
     title = title or (
         f"{after.lost.sum():,.1f} sent home a day (was {before.lost.sum():,.1f}) and "
         f"{after.blocked.sum():,.1f} blocked (was {before.blocked.sum():,.1f})"
     )
-    figure, axes = panels(title, 3, height=1.9 + 0.25 * len(after), sharey=True)
-    rows = np.arange(len(after))
-    for panel, measure in zip(axes, ("loss", "blocked", "utilisation"), strict=True):
+    measures = ["loss", "blocked", "utilisation"]
+    kept, note = largest(np.maximum(before[measures], after[measures]))
+    shades = np.array(list(colours(after.index).values()))[kept]
+    before, after, rows = before[kept], after[kept], np.arange(kept.sum())
+    figure, axes = by_row(title + note, after.index, len(measures), pitch=0.3)
+    for panel, measure in zip(axes, measures, strict=True):
         label, factor = axis(measure)
-        panel.barh(rows, after[measure] * factor, 0.6, color=list(colours(after.index).values()))
-        marks = panel.plot(before[measure] * factor, rows, "|", color=INK, ms=14, mew=2)
+        panel.barh(rows, after[measure] * factor, 0.6, color=shades)
+        marks = panel.plot(before[measure] * factor, rows, "|", color=INK, ms=12, mew=2)
         panel.set(xlabel=label, xlim=(0, None))
-        panel.grid(axis="y", visible=False)
-    axes[0].set_yticks(rows, map(plain, after.index))
-    axes[0].invert_yaxis()
     figure.legend(marks, ["before the change"], loc="outside lower center")
     return figure
 

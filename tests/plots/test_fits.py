@@ -15,9 +15,9 @@ def is_labelled(figure):
 
 
 def test_the_histogram_holds_every_day():
-    figure = counts_fit(fit_counts(YEAR, resamples=19))
+    figure = counts_fit(fit_counts(YEAR, resamples=19), prison="Ward 7")
     assert sum(bar.get_height() for bar in figure.axes[1].patches) == len(YEAR)
-    assert figure.get_suptitle().startswith("Poisson is rejected")
+    assert figure.get_suptitle().startswith("Ward 7. Poisson is rejected")
     assert is_labelled(figure)
 
 

@@ -2,9 +2,11 @@ import io
 
 import matplotlib as mpl
 import matplotlib.pyplot as plt
+import nbformat
 import pandas as pd
 import pytest
 from matplotlib.text import Text
+from nbclient import NotebookClient
 
 import prisonq as pq
 from tests.networks import line
@@ -24,6 +26,7 @@ FIGURES = {
     "what_if": lambda: pq.plots.what_if(NET, NET),
     "lines": lambda: pq.plots.lines(TABLE.reset_index(drop=True), title="", xlabel=""),
     "bars": lambda: pq.plots.bars(TABLE[NAME], title="", xlabel="", marks={NAME: 1}),
+    "week": lambda: pq.plots.week({NAME: pq.Arrivals()}, prison=NAME),
     "heatmaps": lambda: pq.plots.heatmaps({NAME: TABLE}, title="", unit=NAME),
 }
 
@@ -49,6 +52,27 @@ def test_the_timeline_shows_the_run_that_was_measured():
     assert blocked == pytest.approx(30 * run.table.blocked.sum())
 
 
+def test_each_figure_shows_once_in_a_kernel_and_so_do_the_users_own(monkeypatch):
+    monkeypatch.delenv("MPLBACKEND", raising=False)
+    sources = [
+        "import pandas as pd, prisonq as pq\nvalues = pd.Series([1, 2])",
+        "pq.plots.bars(values, title='', xlabel='')",
+        "import matplotlib.pyplot as plt\nplt.plot(values)",
+        "values.plot()",
+        "plt.plot(values)\nunshown = pq.plots.bars(values, title='', xlabel='')",
+    ]
+    notebook = nbformat.v4.new_notebook(cells=[*map(nbformat.v4.new_code_cell, sources)])
+    cells = NotebookClient(notebook).execute().cells
+    pictures = [sum("image/png" in out.get("data", {}) for out in cell.outputs) for cell in cells]
+    assert pictures == [0, 1, 1, 1, 1]
+
+
+def test_the_week_runs_from_monday_midnight():
+    pattern = pq.Arrivals(weekdays=[0, 1, 0, 0, 0, 0, 0], hours=[0] * 9 + [1] + [0] * 14)
+    (drawn,) = pq.plots.week({"Arrivals": pattern}).axes[0].patches
+    assert drawn.get_data().values.tolist() == [168 * (hour == 24 + 9) for hour in range(168)]
+
+
 def test_a_slider_redraws_the_figure():
     controls, _, picture = pq.plots.sliders(line([3, 2], 3), 5).children
     before = bytes(picture.value)
@@ -63,6 +87,8 @@ def test_a_slider_redraws_the_figure():
         (lambda: pq.plots.states(pq.solve(line([9, 9], 9), "exact")), "room for 30 states"),
         (lambda: pq.plots.timeline(pq.simulate(NET, 2000)), "log=True"),
         (lambda: pq.plots.convergence(pq.solve(NET, "exact")), "no iterations"),
+        (lambda: pq.plots.week({"A": [1, 2]}), "24 or 168 values, not 2"),
+        (lambda: pq.plots.week(pq.Arrivals()), "must name each profile"),
     ],
 )
 def test_what_cannot_be_drawn(draw, cause):
