@@ -45,9 +45,11 @@ def test_a_page_folds_solutions_and_needs_no_network():
     assert not re.search(r'<script|src="http|\.ipynb"', page)
 
 
-def test_the_synthetic_file_comes_from_its_generator():
-    saved = (ROOT / "data" / "synthetic_stays.csv").read_text()
-    assert pq.synthetic.records().to_csv(index=False, lineterminator="\n") == saved
+@pytest.mark.parametrize("name", ["stays", "crowded"])
+def test_a_synthetic_file_comes_from_its_generator(name):
+    made = pq.synthetic.records(crowded=name == "crowded").to_csv(index=False, lineterminator="\n")
+    same = made == (ROOT / "data" / f"synthetic_{name}.csv").read_text()
+    assert same  # pytest would take minutes over the difference
 
 
 def test_the_synthetic_data_have_the_printed_moments():

@@ -1,5 +1,7 @@
 """Seeded generators of synthetic data."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -13,6 +15,17 @@ from prisonq.paper._printed import table
 
 # Our assumption: the paper says only that weekends are far quieter than Mondays.
 WEEKDAYS = (1.5, 1.3, 1.2, 1.2, 1.1, 0.4, 0.3)
+INVENTED = Network(
+    cells={"remand": 160, "closed": 74, "open": 40},
+    inflow={"remand": 3.6},
+    term={"remand": 30, "closed": 70, "open": 60},
+    routing={"remand": {"closed": 0.3}, "closed": {"open": 0.4}, "open": {"remand": 0.05}},
+)
+CROWDED = INVENTED.replace(inflow={"remand": 5})
+SHAPES: dict[str, Any] = {
+    "terms": {"remand": Terms("gamma", cv=1.3)},
+    "arrivals": {"remand": Arrivals(WEEKDAYS, dispersion=1.5)},
+}
 
 
 def arrivals() -> dict[str, Arrivals]:
@@ -58,29 +71,16 @@ def stays(seed: int | None = 0, total: int = 24_500) -> pd.DataFrame:
     return pd.DataFrame({"prison": moments.index, "days": days})
 
 
-def records(seed: int | None = 0) -> pd.DataFrame:
+def records(seed: int | None = 0, crowded: bool = False) -> pd.DataFrame:
     """Two synthetic years of an invented system of three prisons, with dates but no times.
 
-    With the default seed these are the rows of data/synthetic_stays.csv.
+    If `crowded`, five years in which 5 people a day come to the same cells, in place of 3.6.
+    With the default seed these are data/synthetic_stays.csv and data/synthetic_crowded.csv.
 
     >>> sorted(records().prison.unique())
     ['closed', 'open', 'remand']
     """
-    net = Network(
-        cells={"remand": 160, "closed": 74, "open": 40},
-        inflow={"remand": 3.6},
-        term={"remand": 30, "closed": 70, "open": 60},
-        routing={"remand": {"closed": 0.3}, "closed": {"open": 0.4}, "open": {"remand": 0.05}},
-    )
-    log = simulate(
-        net,
-        days=731,
-        seed=seed,
-        terms={"remand": Terms("gamma", cv=1.3)},
-        arrivals={"remand": Arrivals(WEEKDAYS, dispersion=1.5)},
-        batches=2,
-        log=True,
-        start="2023-01-01",
-    ).log
+    net, days, start = (CROWDED, 1827, "2020-01-01") if crowded else (INVENTED, 731, "2023-01-01")
+    log = simulate(net, days, seed=seed, batches=2, log=True, start=start, **SHAPES).log
     assert log is not None
     return log.assign(entry=log.entry.dt.floor("D"), exit=log.exit.dt.floor("D"))
