@@ -72,10 +72,10 @@ def test_a_case_worked_by_hand():
     assert net.population["B"].tolist() == [0, 0, 0, 0, 1, 1, 0, 1, 1, 1]
     assert sorted(net.lengths.itertuples(index=False)) == [
         ("A", 0, False),
-        ("A", 1, True),
+        ("A", 0, True),
         ("A", 2, False),
         ("B", 2, False),
-        ("B", 3, True),
+        ("B", 2, True),
     ]
     assert math.isnan(net.standard_errors.loc["B", "term"])
 
@@ -184,14 +184,14 @@ def test_an_old_entry_does_not_stretch_the_default_window_unnoticed():
         (BY_HAND, {"end": "9999-12-31"}, "too long"),
         (BY_HAND, {"start": "2024-01-05", "end": "2024-01-04"}, "must run forward"),
         (BY_HAND, {"start": "2030-01-01", "end": "2030-12-31"}, "meet the records"),
-        (BY_HAND, {"start": "2024-01-01", "end": "2024-01-05"}, "nobody left 'B'"),
-        (log([(1, "A", 0, 0)]), {}, "no time was spent in 'A'"),
+        (log([(1, "A", 0, None)]), {}, "'A' had no exit"),
+        (log([(1, "A", 0, 0)]), {}, "'A' had only stays of no length"),
         (
             log([(1, "A", 0, 1), (2, "A", 50, 51)]),
             {"start": "2024-01-10", "end": "2024-01-20"},
-            "nobody was inside",
+            "'A' had nobody",
         ),
-        (log([(1, "A", 0, 1), (1, "B", 1, 2), (1, "A", 2, None)]), {}, "ever be released"),
+        (log([(1, "A", 0, 1), (1, "B", 1, 2), (1, "A", 2, None)]), {}, "'A' led to no release"),
     ],
 )
 def test_what_gives_no_estimate_is_refused(stays, options, message):
