@@ -14,6 +14,13 @@ import yaml
 ROOT = Path(__file__).parents[1]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
 EXTRAS = PROJECT["optional-dependencies"]
+LIBRARY = ROOT / "prisonq"
+SOURCES = {
+    path.relative_to(LIBRARY): ast.parse(path.read_text(encoding="utf-8"))
+    for path in LIBRARY.rglob("*.py")
+}
+CORE = {"_model", "_queues", "_solvers", "_simulation", "_support"}
+NAMED_TUPLE = {"_asdict", "_fields", "_field_defaults", "_make", "_replace"}  # public all the same
 FIRST_USE = """
 import sys, prisonq as pq
 net = pq.netherlands_1995()
@@ -30,6 +37,36 @@ def package(requirement):
 
 def run(*command, **options):
     subprocess.run([*map(str, command)], check=True, **options)
+
+
+def part(path):
+    return Path(path.parts[0]).stem
+
+
+def imports(tree):
+    """Each imported name as a list of its dotted parts, those inside functions included."""
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert not node.level, "imports are absolute"
+            yield from ([*node.module.split("."), alias.name] for alias in node.names)
+
+
+def trespasses(tree):
+    """The private names that a module uses, though it neither defines nor inherits them."""
+    used = {name[-1] for name in imports(tree) if name[0] == "prisonq"}
+    used -= {part for path in SOURCES for part in path.with_suffix("").parts}
+    own = set(NAMED_TUPLE)
+    for node in ast.walk(tree):
+        if isinstance(node, ast.FunctionDef):
+            own.add(node.name)
+        elif isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
+            own.add(node.id)
+        elif isinstance(node, ast.Attribute):
+            is_own = ast.unparse(node.value) in ("self", "cls", "super()")
+            (own if is_own else used).add(node.attr)
+    return {name for name in used - own if name.startswith("_") and not name.endswith("_")}
 
 
 @pytest.fixture
@@ -60,6 +97,13 @@ def test_every_requirement_is_pinned():
     assert set(map(package, needed)) <= set(map(package, lines))
 
 
+def test_the_dependencies_are_what_the_library_imports():
+    imported = {package(name[0]) for tree in SOURCES.values() for name in imports(tree)}
+    imported -= {package(name) for name in [*sys.stdlib_module_names, "prisonq"]}
+    optional = {"ipython", "ipywidgets", "llvmlite"}  # for the sliders; numba brings the last
+    assert imported - optional == set(map(package, PROJECT["dependencies"]))
+
+
 def test_the_wheel_holds_every_module_and_table(wheel):
     expected = {path.relative_to(ROOT).as_posix() for path in ROOT.glob("prisonq/**/*.py")}
     expected |= {f"prisonq/data/{path.name}" for path in ROOT.glob("data/*.csv")}
@@ -70,11 +114,35 @@ def test_imports_run_one_way():
     manual = (ROOT / "docs" / "development.md").read_text(encoding="utf-8")
     rows = re.findall(r"^\| (`.*?) \|", manual.partition("## The library")[2], re.MULTILINE)
     order = re.findall(r"`(\w+)`", " ".join(rows))
-    for path in set(ROOT.glob("prisonq/**/*.py")) - {ROOT / "prisonq" / "__init__.py"}:
-        own = order.index(Path(path.relative_to(ROOT).parts[1]).stem)
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("prisonq"):
-                assert order.index(node.module.split(".")[1]) <= own, (path.name, node.module)
+    for path, tree in SOURCES.items():
+        for name in imports(tree):
+            if name[0] == "prisonq" and path != Path("__init__.py"):
+                assert order.index(name[1]) <= order.index(part(path)), (path, name)
+
+
+def test_the_core_stands_alone():
+    core = {path: tree for path, tree in SOURCES.items() if part(path) in CORE}
+    assert set(map(part, core)) == CORE
+    for path, tree in core.items():
+        for name in imports(tree):
+            assert name[0] != "prisonq" or name[1] in CORE, (path, name)
+            assert name[0] not in ("matplotlib", "seaborn", "statsmodels"), (path, name)
+
+
+def test_no_module_reaches_into_the_private_names_of_another():
+    found = {str(path): names for path, tree in SOURCES.items() if (names := trespasses(tree))}
+    assert not found
+
+
+def test_a_trespass_is_seen():
+    source = """
+from prisonq._queues import _size, isolated_queue
+class Own:
+    _field: int
+    def _method(self, other, net):
+        return self._inherited, other._field, other._method, net._arrays._replace(), net.__class__
+"""
+    assert trespasses(ast.parse(source)) == {"_size", "_arrays"}
 
 
 def test_kernels_compile_with_no_writable_cache(monkeypatch):
