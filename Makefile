@@ -5,7 +5,7 @@ INSTALL := $(RUN) pip install --quiet --disable-pip-version-check --constraint c
 # The tests fill the cores with processes, and threads inside each would only fight over them.
 QUIET := TQDM_DISABLE=1 OPENBLAS_NUM_THREADS=1
 
-.PHONY: reproduce lab test refresh benchmark accuracy test-browser test-install
+.PHONY: reproduce lab test refresh benchmark accuracy test-browser test-install test-oldest
 
 reproduce: .venv/notebooks.ok
 	.venv/bin/python notebooks/build.py html
@@ -36,6 +36,18 @@ test-browser: .venv/test.ok .venv/browser.ok
 
 test-install: .venv/test.ok
 	$(QUIET) $(RUN) pytest -q -m install tests/test_packaging.py
+
+# Its own cache, since each version of numba would discard the other's.
+test-oldest: .venv-oldest/ok
+	$(QUIET) NUMBA_CACHE_DIR=.venv-oldest/numba .venv-oldest/bin/python -m pytest -q -n 2 --dist worksteal
+
+# Every dependency of the library is pinned at its lower bound in pyproject.toml.
+.venv-oldest/ok: pyproject.toml
+	$(PYTHON) -m venv --clear .venv-oldest
+	sed -n '/^dependencies/,/^]/s/.*"\(.*\)>=\(.*\)".*/\1==\2/p' pyproject.toml > .venv-oldest/oldest.txt
+	.venv-oldest/bin/python -m pip install --quiet --disable-pip-version-check --only-binary :all: \
+		--constraint .venv-oldest/oldest.txt --editable ".[notebooks,test]"
+	touch $@
 
 .venv/pyvenv.cfg:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("prisonq needs Python 3.11 or later: try make PYTHON=python3.11")'

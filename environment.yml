@@ -9,23 +9,25 @@ dependencies:
   - ipywidgets>=8.1
   - joblib>=1.4
   - jupyterlab>=4.2
-  - matplotlib>=3.9
+  - matplotlib>=3.8
   - mypy>=1.15
   - nbconvert>=7.16
   - nbval>=0.11
-  - numba>=0.61
-  - numpy>=2.0
+  - numba>=0.60
+  - numpy>=1.26
   - openpyxl>=3.1
-  - pandas>=3.0
+  - pandas>=2.2
+  - pyarrow>=15
   - pytest>=8
   - pytest-xdist>=3.6
+  - python-calamine>=0.3
   - pyyaml>=6
   - ruff>=0.12
-  - scipy>=1.15
+  - scipy>=1.13
   - seaborn>=0.13
   - setuptools>=77
   - simpy>=4.1
-  - statsmodels>=0.15
+  - statsmodels>=0.14
   - tqdm>=4.66
   - pip
   - pip:
