@@ -1,12 +1,14 @@
 """The measures, and the result that every engine returns."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from prisonq._model.network import Network, arrays_of
+from prisonq._model.arrays import Arrays
+from prisonq._model.network import Network, arrays_of, group_index
 from prisonq._support.checks import one_of
 from prisonq._support.display import Displayed
 
@@ -23,14 +25,32 @@ MEASURES = (
     "loss",
     "lost",
 )
+WIDER_MEASURES = (*MEASURES, "queue", "delay", "diverted")  # with places or overflow
 SHARES = ("skip", "utilisation", "loss")
-_COLUMNS = pd.Index(MEASURES)
+FRACTIONS = {
+    "occupied": ("occupied", "days"),
+    "blocked": ("blocked", "days"),
+    "line": ("line", "days"),
+    "throughput": ("visits", "days"),
+    "sojourn": ("occupied", "visits"),
+    "wait": ("blocked", "visits"),
+    "skip": ("skips", "visits"),
+    "stay": ("occupied", "entries"),
+    "utilisation": ("taken", "offered"),
+    "loss": ("lost", "arrivals"),
+    "lost": ("lost", "days"),
+    "queue": ("queue", "days"),
+    "delay": ("line", "visits"),
+    "diverted": ("diverted", "days"),
+    "late": ("late", "visits"),  # for limits on waiting; no table shows it
+}
+_COLUMNS = {len(names): pd.Index(names) for names in (MEASURES, WIDER_MEASURES)}
 
 
 class Totals(NamedTuple):
     """What an engine finds at each prison over `days`. Every measure is a ratio of two of these."""
 
-    occupied: np.ndarray  # these three in person-days
+    occupied: np.ndarray  # these three and `queue` in person-days
     blocked: np.ndarray
     line: np.ndarray
     entries: np.ndarray
@@ -38,31 +58,49 @@ class Totals(NamedTuple):
     arrivals: np.ndarray
     lost: np.ndarray
     days: np.ndarray
+    queue: Any = 0.0
+    diverted: Any = 0.0
+    late: Any = 0.0  # visits that waited longer than a given time
 
-    def fractions(self, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def fractions(
+        self, cells: np.ndarray, names: Sequence[str] = MEASURES
+    ) -> tuple[np.ndarray, np.ndarray]:
         """The numerators and denominators of the measures, which run along the last axis."""
-        occupied, blocked, line, entries, skips, arrivals, lost, days = self
-        visits = entries + skips
-        pairs = np.array(
-            [
-                (occupied, days),
-                (blocked, days),
-                (line, days),
-                (visits, days),
-                (occupied, visits),
-                (blocked, visits),
-                (skips, visits),
-                (occupied, entries),
-                (np.minimum(occupied / cells, days), days),  # the minimum undoes rounding
-                (lost, arrivals),
-                (lost, days),
-            ]
-        )
-        over, under = pairs.transpose(*range(1, pairs.ndim), 0)
+        limited = np.isfinite(cells)
+        parts = self._asdict()
+        parts["visits"] = self.entries + self.skips
+        parts["taken"] = self.occupied * limited
+        parts["offered"] = np.where(limited, cells, 0) * self.days
+        over, under = np.empty((2, *np.shape(self.occupied), len(names)))
+        for column, name in enumerate(names):
+            over[..., column], under[..., column] = (parts[part] for part in FRACTIONS[name])
         return over, under
 
-    def measures(self, cells: np.ndarray) -> np.ndarray:
-        return ratio(*self.fractions(cells))
+    def measures(self, cells: np.ndarray, names: Sequence[str] = MEASURES) -> np.ndarray:
+        most = [1 if name in SHARES else np.inf for name in names]  # rounding can pass it
+        return np.minimum(ratio(*self.fractions(cells, names)), most)
+
+    def mean(self) -> "Totals":
+        """Over the samples along the first axis."""
+        return Totals(*np.array(self).mean(axis=1))
+
+    def per_prison(self, model: Arrays) -> "Totals":
+        """From totals by [..., group]."""
+        summed = Totals(*model.per_prison(np.array(self)))
+        return summed._replace(days=self.days[..., : len(model.cells)])
+
+
+def columns(model: Arrays) -> tuple[str, ...]:
+    """The measures in this network's tables."""
+    return WIDER_MEASURES if model.places.any() or model.overflow.any() else MEASURES
+
+
+def groups_named(model: Arrays, name: Any) -> np.ndarray:
+    """A mask over the groups: all those of a prison, or the one of this name."""
+    one_of(name, "a prison or group", list(dict.fromkeys(model.prisons + model.groups)))
+    if name in model.prisons:
+        return model.home == model.prisons.index(name)
+    return np.arange(len(model.groups)) == model.groups.index(name)
 
 
 def ratio(over: np.ndarray, under: np.ndarray) -> np.ndarray:
@@ -87,8 +125,10 @@ def label(measure: Any) -> str:
     return f"{name} at {', '.join(map(str, prisons))}" if prisons else name
 
 
-def as_table(values: np.ndarray, net: Network) -> pd.DataFrame:
-    return pd.DataFrame(values, net.prisons, _COLUMNS.copy())
+def as_table(values: np.ndarray, rows: Network | pd.Index) -> pd.DataFrame:
+    """From values by [row, measure], for the measures of `columns`."""
+    index = rows.prisons if isinstance(rows, Network) else rows
+    return pd.DataFrame(values, index, _COLUMNS[values.shape[1]].copy())
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -97,6 +137,12 @@ class Result(Displayed):
 
     network: Network
     table: pd.DataFrame
+    totals: Totals = field(kw_only=True, default=None)  # type: ignore[assignment]
+
+    @property
+    def by_group(self) -> pd.DataFrame:
+        """Like `table`, with a row a group."""
+        return self.table.set_axis(group_index(arrays_of(self.network)))
 
     def _shown_table(self) -> pd.DataFrame:
         return self.table

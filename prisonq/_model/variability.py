@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,6 @@ from prisonq._support.checks import number, one_of, shown
 
 FAMILIES = ("exponential", "gamma", "lognormal", "weibull", "fixed", "resampled")
 MIN_CV, MAX_CV = 0.01, 100
-MAX_GAP_CV = 100
 
 
 @dataclass(frozen=True)
@@ -42,52 +42,105 @@ class Terms:
         elif self.sample is not None:
             raise ValueError(f"{self.family} terms take no sample: use Terms('resampled', ...)")
 
+    @cached_property
+    def _array(self) -> np.ndarray:
+        return np.array(self.sample or (), float)
+
     def _shape(self) -> float:
-        """The family's usual shape parameter (sigma for the lognormal), or 1 if it has none."""
-        if self.cv is None:
-            return 1.0
-        spread = math.log1p(self.cv**2)
-        if self.family == "weibull":
-            from scipy.optimize import brentq
+        return shape_parameter(self)
 
-            return brentq(
-                lambda k: math.lgamma(1 + 2 / k) - 2 * math.lgamma(1 + 1 / k) - spread, 0.05, 500
-            )
-        return self.cv**-2 if self.family == "gamma" else math.sqrt(spread)
 
-    def _standard_mean(self) -> float:
-        """The mean of the family's standard form, which has scale 1."""
-        shape = self._shape()
-        match self.family:
-            case "lognormal":
-                return math.exp(shape**2 / 2)
-            case "weibull":
-                return math.gamma(1 + 1 / shape)
-            case "resampled":
-                return float(np.mean(self.sample))
-        return shape
+def sample_of(terms: Terms) -> np.ndarray:
+    """The lengths to draw from; none unless the terms are resampled."""
+    return terms._array
 
-    def _squared_cv(self) -> float:
-        if self.family == "resampled":
-            return float(np.var(self.sample) / np.mean(self.sample) ** 2)
-        return 0.0 if self.family == "fixed" else (self.cv or 1.0) ** 2
 
-    def _remaining(self, count: int, rng: np.random.Generator) -> np.ndarray:
-        """What is left of the standard terms of people found inside, where long ones abound."""
-        shape = self._shape()
-        match self.family:
-            case "fixed":
-                whole = np.ones(count)
-            case "lognormal":
-                whole = rng.lognormal(shape**2, shape, count)
-            case "weibull":
-                whole = rng.gamma(1 + 1 / shape, size=count) ** (1 / shape)
-            case "resampled":
-                sample = np.array(self.sample)
-                whole = rng.choice(sample, count, p=sample / sample.sum())
-            case _:
-                whole = rng.gamma(shape + 1, size=count)
-        return whole * rng.random(count)
+def shape_parameter(terms: Terms) -> float:
+    """The family's usual shape parameter (sigma for the lognormal), or 1 if it has none."""
+    if terms.cv is None:
+        return 1.0
+    spread = math.log1p(terms.cv**2)
+    if terms.family == "weibull":
+        from scipy.optimize import brentq
+
+        return brentq(
+            lambda k: math.lgamma(1 + 2 / k) - 2 * math.lgamma(1 + 1 / k) - spread, 0.05, 500
+        )
+    return terms.cv**-2 if terms.family == "gamma" else math.sqrt(spread)
+
+
+def standard_mean(terms: Terms) -> float:
+    """The mean of the family's standard form, which has scale 1."""
+    shape = shape_parameter(terms)
+    match terms.family:
+        case "lognormal":
+            return math.exp(shape**2 / 2)
+        case "weibull":
+            return math.gamma(1 + 1 / shape)
+        case "resampled":
+            return float(sample_of(terms).mean())
+    return shape
+
+
+def squared_cv(terms: Terms) -> float:
+    if terms.family == "resampled":
+        return float(sample_of(terms).var() / standard_mean(terms) ** 2)
+    return 0.0 if terms.family == "fixed" else (terms.cv or 1.0) ** 2
+
+
+def in_progress(
+    terms: Terms, mean: float, count: int, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """The days served and left of people found inside, among whom long terms abound."""
+    shape = shape_parameter(terms)
+    match terms.family:
+        case "fixed":
+            whole = np.ones(count)
+        case "lognormal":
+            whole = rng.lognormal(shape**2, shape, count)
+        case "weibull":
+            whole = rng.gamma(1 + 1 / shape, size=count) ** (1 / shape)
+        case "resampled":
+            sample = sample_of(terms)
+            whole = rng.choice(sample, count, p=sample / sample.sum())
+        case _:
+            whole = rng.gamma(shape + 1, size=count)
+    whole = whole * (mean / standard_mean(terms))
+    left = whole * rng.random(count)
+    return whole - left, left
+
+
+def days_left(
+    terms: Terms, mean: float, served: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """What is left of the terms of people who have `served` these days.
+
+    Someone past a fixed term leaves at once. Past the longest of a sample, he stays on as long as
+    its longest tenth did.
+    """
+    from scipy import special
+
+    shape, scale = shape_parameter(terms), mean / standard_mean(terms)
+    past, draw = np.maximum(served / scale, 1e-300), 1 - rng.random(len(served))
+    match terms.family:
+        case "fixed":
+            whole = np.ones(len(past))
+        case "lognormal":
+            beyond = special.log_ndtr(-np.log(past) / shape) + np.log(draw)
+            whole = np.exp(-shape * special.ndtri_exp(beyond))
+        case "weibull":
+            hazard = np.logaddexp(shape * np.log(past), np.log(1e-300 - np.log(draw)))
+            whole = np.exp(hazard / shape)
+        case "resampled":
+            sample = np.sort(sample_of(terms))
+            longer = len(sample) - sample.searchsorted(past, side="right")
+            tail = sample[int(0.9 * len(sample)) :]
+            whole = sample[-np.ceil(draw * longer).astype(int)]
+            whole = np.where(longer, whole, past - np.log(draw) * (tail.mean() - tail[0]))
+        case _:
+            beyond = draw * special.gammaincc(shape, past)  # 0 far out, where the tail has rate 1
+            whole = np.where(beyond, special.gammainccinv(shape, beyond), past - np.log(draw))
+    return scale * np.maximum(whole - past, 0)
 
 
 @dataclass(frozen=True)
@@ -130,7 +183,7 @@ class Arrivals:
             if len(self.hours) == 168 and (self.weekdays is not None or self.replay is not None):
                 raise ValueError("168 hours set the weekdays too: with weekdays or replay, give 24")
         if self.cv is not None:
-            object.__setattr__(self, "cv", number(self.cv, "cv of arrivals", high=MAX_GAP_CV))
+            object.__setattr__(self, "cv", number(self.cv, "cv of arrivals", high=MAX_CV))
             if self.replay is not None or self.dispersion != 1:
                 raise ValueError("cv sets the spread of arrivals: leave out dispersion and replay")
         if self.replay is not None:

@@ -1,7 +1,7 @@
 """Outside arrivals, drawn a slice of time ahead for the kernel."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,7 +17,7 @@ EVENTS_A_SLICE = 2**16  # a few milliseconds of work: Ctrl-C is heard between sl
 
 @dataclass(frozen=True)
 class Rates:
-    """Inflow through time: a level by [period, prison], times yearly growth from day 0."""
+    """Inflow through time: a level by [period, group], times yearly growth from day 0."""
 
     starts: np.ndarray  # of the periods; the first also holds for all earlier times
     levels: np.ndarray
@@ -32,47 +32,77 @@ class Rates:
 class Inflow:
     """The arrival process of a whole network.
 
-    Poisson arrivals are drawn at the rates of `peak` and thinned to `rate(prison, times)`. Runs
+    Poisson arrivals are drawn at the rates of `peak` and thinned to `rate(group, times)`. Runs
     that share a peak and a seed thus meet the same people, as far as their inflows allow.
     """
 
     peak: Arrays
     patterns: Sequence[Arrivals]
     first_weekday: int = 0
-    rate: Rates | None = None
+    rate: Callable[[int, np.ndarray], np.ndarray] | None = None
 
-    def slices(self, start: float, seed: int, replication: int) -> Iterator[tuple[float, Slice]]:
-        """Without end: the time a slice runs to, and the slice."""
+    def slices(
+        self, start: float, seed: int, replication: int, days: float = math.inf
+    ) -> Iterator[tuple[float, Slice]]:
+        """Without end: the time a slice runs to, and the slice, of at most about `days`."""
         generators = {
             j: np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(replication, j)))
             for j in np.flatnonzero(self.peak.inflow).tolist()
         }
         events_a_day = self.peak.inflow.sum() + self.peak.visits().sum()
-        length = EVENTS_A_SLICE / events_a_day if generators else math.inf
+        length = min(EVENTS_A_SLICE / events_a_day, days) if generators else math.inf
         begin = start
         if generators and any(pattern != POISSON for pattern in self.patterns):
             begin, length = math.floor(start), min(math.ceil(length), EVENTS_A_SLICE)
+        streams = {j: self._draws(j, rng, begin, length) for j, rng in generators.items()}
+        even = [self.peak.inflow[j] for j in streams if self.patterns[j].cv == 0]
+        instant = 1e-6 / float(max(even, default=math.inf))
         while True:
-            drawn = {j: self._draw(j, rng, begin, length) for j, rng in generators.items()}
+            drawn = {j: next(stream) for j, stream in streams.items()}
             begin += length
-            yield begin, _joined(drawn, len(self.patterns), start)
+            yield begin, _joined(drawn, len(self.patterns), start, instant)
 
-    def _draw(
+    def expected(self, inflow: np.ndarray, marks: np.ndarray) -> np.ndarray:
+        """Mean arrivals at a steady `inflow`, by [time between marks, group]; NaN if not random."""
+        weeks, into_week = np.divmod(marks + self.first_weekday, 7)
+        passed = np.repeat(marks[:, None], len(inflow), axis=1)
+        for j, pattern in enumerate(self.patterns):
+            if pattern.replay is not None or pattern.cv == 0:
+                passed[:, j] = math.nan
+            elif pattern != POISSON:
+                days, hours = week_of(pattern)
+                by_hour = np.append(0, (days[:, None] * hours).cumsum())
+                passed[:, j] = 7 * weeks + np.interp(24 * into_week, range(169), by_hour)
+        return np.diff(passed, axis=0) * inflow
+
+    def _draws(
         self, j: int, rng: np.random.Generator, begin: float, length: float
-    ) -> tuple[np.ndarray, np.ndarray]:
-        peak, poisson = self.peak.inflow[j], self.patterns[j] == POISSON
-        if poisson:
-            gaps = rng.standard_exponential(rng.poisson(peak * length) + 1).cumsum()
-            times = begin + gaps[:-1] * (length / gaps[-1])  # uniform, and in order with no sort
-        else:
-            days = np.arange(begin, begin + length, dtype=np.int64)
-            dates = np.repeat(days, self._daily_counts(j, rng, days))
-            times = self._at_their_hours(j, np.sort(dates + rng.random(len(dates))))
-        streams = rng.bit_generator.random_raw(len(times))
-        if poisson and self.rate is not None:
-            kept = peak * rng.random(len(times)) < self.rate(j, times)
-            return times[kept], streams[kept]
-        return times, streams
+    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """One group's times and personal streams, slice after slice."""
+        peak, pattern = self.peak.inflow[j], self.patterns[j]
+        poisson, ahead = pattern == POISSON, None
+        while True:
+            if poisson:
+                gaps = rng.standard_exponential(rng.poisson(peak * length) + 1).cumsum()
+                times = begin + gaps[:-1] * (length / gaps[-1])  # uniform, in order with no sort
+            else:
+                days = np.arange(begin, begin + length, dtype=np.int64)
+                if pattern.cv is None:
+                    dates = np.repeat(days, self._daily_counts(j, rng, days))
+                    times = np.sort(dates + rng.random(len(dates)))
+                else:  # renewals on a clock that runs at the rate of arrival
+                    passed = np.append(0, self._daily_means(j, days).cumsum())
+                    if ahead is None:
+                        ahead = _first_gap(pattern.cv, -begin * passed[-1] / length, rng)
+                    ticks = _renewals(pattern.cv, ahead, passed[-1], rng)
+                    times, ahead = begin + _inverse(passed, ticks[:-1]), ticks[-1] - passed[-1]
+                times = self._at_their_hours(j, times)
+            streams = rng.bit_generator.random_raw(len(times))
+            if poisson and self.rate is not None:
+                kept = peak * rng.random(len(times)) < self.rate(j, times)
+                times, streams = times[kept], streams[kept]
+            yield times, streams
+            begin += length
 
     def _at_their_hours(self, j: int, times: np.ndarray) -> np.ndarray:
         """Times that are even within each day, moved to follow the hours."""
@@ -86,13 +116,29 @@ class Inflow:
         pattern = self.patterns[j]
         if pattern.replay is not None:
             return np.array(pattern.replay, np.int64)[days % len(pattern.replay)]
-        means = np.full(len(days), self.peak.inflow[j])
-        if self.rate is not None:
-            means = self.rate(j, days + 0.5)
-        means = means * week_of(pattern)[0][(days + self.first_weekday) % 7]
+        means = self._daily_means(j, days)
         if (extra := pattern.dispersion - 1) > 0:
             means = rng.gamma(means / extra, extra)
         return rng.poisson(means)
+
+    def _daily_means(self, j: int, days: np.ndarray) -> np.ndarray:
+        means = self.peak.inflow[j] if self.rate is None else self.rate(j, days + 0.5)
+        return means * week_of(self.patterns[j])[0][(days + self.first_weekday) % 7]
+
+
+def _first_gap(cv: float, until_day_0: float, rng: np.random.Generator) -> float:
+    """What is left of a gap in progress. Evenly spaced arrivals have one on day 0."""
+    return rng.gamma(cv**-2 + 1, cv**2) * rng.random() if cv > 1e-9 else (until_day_0 + 1e-9) % 1
+
+
+def _renewals(cv: float, first: float, end: float, rng: np.random.Generator) -> np.ndarray:
+    """Times with gaps of mean 1, from `first` to the first that is not before `end`."""
+    ticks = np.array([first])
+    while ticks[-1] < end:
+        count = int(end - ticks[-1] + 10 * (1 + cv**2))
+        gaps = rng.gamma(cv**-2, cv**2, count) if cv > 1e-9 else np.ones(count)
+        ticks = np.append(ticks, ticks[-1] + gaps.cumsum())
+    return ticks[: ticks.searchsorted(end) + 1]
 
 
 def _inverse(passed: np.ndarray, amounts: np.ndarray) -> np.ndarray:
@@ -102,18 +148,21 @@ def _inverse(passed: np.ndarray, amounts: np.ndarray) -> np.ndarray:
     return step + (amounts - passed[step]) / (passed[step + 1] - passed[step])
 
 
-def _joined(drawn: dict[int, tuple[np.ndarray, np.ndarray]], count: int, start: float) -> Slice:
-    """The times and streams of some of `count` prisons, passing over arrivals before `start`."""
+def _joined(
+    drawn: dict[int, tuple[np.ndarray, np.ndarray]], count: int, start: float, instant: float
+) -> Slice:
+    """The times and streams of some of `count` groups, passing over arrivals before `start`."""
     size, place = 1 + sum(len(times) + 1 for times, _ in drawn.values()), 1
-    # Place 0 never comes, which suits the prisons without inflow and the matches not yet played.
+    # Place 0 never comes, which suits the groups without inflow and the matches not yet played.
     joined = Slice(
         np.full(size, math.inf),
         np.zeros(size, "u2"),
         np.zeros(size, "u8"),
         np.zeros(2 * count, "u8"),
+        instant,
     )
     for j, (times, streams) in drawn.items():
         own = slice(place, place + len(times))
-        joined.times[own], joined.prisons[own], joined.streams[own] = times, j, streams
+        joined.times[own], joined.groups[own], joined.streams[own] = times, j, streams
         joined.winners[count + j], place = place + times.searchsorted(start), own.stop + 1
     return joined

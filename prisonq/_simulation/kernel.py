@@ -1,4 +1,6 @@
-"""The discrete-event kernel: the five rules of docs/model.md, on plain arrays.
+"""The discrete-event kernel: the eight rules of docs/model.md, on plain arrays.
+
+Notebook 10 has its readable twin. Groups are called g here, and prisons i and j.
 
 Everyone inside has at most one pending event, the end of his current term, and moving cell does not
 change it. So a heap without deletion and a linked list for each line are all the bookkeeping.
@@ -18,10 +20,16 @@ from prisonq._support.jit import compiled
 
 NOBODY = NOWHERE = -1
 EXPONENTIAL, GAMMA, LOGNORMAL, WEIBULL, FIXED, RESAMPLED = range(6)
-OCCUPIED, BLOCKED, LINE, ENTRIES, SKIPS, ARRIVALS, LOST, DAYS = range(8)  # the order of Totals
-OCCUPIED_NOW, BLOCKED_NOW, LINE_NOW = range(8, 11)  # a row ends with its closing head counts
+# A row of totals: person-days, then events, then the head counts at its close.
+OCCUPIED, BLOCKED, LINE, QUEUE = range(4)
+ENTRIES, SKIPS, LOST, DIVERTED, LATE, DAYS = range(4, 10)
+FRESH, OVERFLOWED, REROUTED = range(10, 13)  # outside arrivals, by where they come from
+NOW = 13  # NOW + OCCUPIED is a head count, and so on
+TOTALS = NOW + 4
 EVENTS = ("enters", "waits for", "skips", "released from", "sent home from")
-ENTERS, WAITS, SKIPPED, RELEASED, SENT_HOME = range(5)
+EVENTS_OF_PLACES_AND_OVERFLOW = ("takes a place at", "diverted from")
+ENTERS, WAITS, SKIPPED, RELEASED, SENT_HOME, TAKES_PLACE, TURNS_AWAY = range(7)
+SERVING, IN_CELL, IN_PLACE = range(3)  # the last two are waiting
 BRANCHES = 4  # of the heap: half the depth of a binary one
 
 
@@ -30,56 +38,70 @@ def _record(**fields: Any) -> np.dtype:
 
 
 # `ahead` and `behind` link a line; `behind` also links the unused records.
+# `since` is when his term or his wait began, and `held` and `due` are groups.
 # `regime` is the row of mean terms that was in force when he arrived.
 # The busiest indices are unsigned, which spares each use a test for counting from the end.
 PERSON = _record(
-    stream="u8", number="i8", ahead="i4", behind="i4", held="u2", due="u2", regime="u2", waiting="?"
+    **{"stream": "u8", "since": "f8", "number": "u4", "ahead": "i4", "behind": "i4"},
+    **{"held": "u2", "due": "u2", "regime": "u2", "status": "u1", "pardoned": "?"},
 )
 PRISON = _record(
-    **dict.fromkeys(["cells", "occupied", "blocked", "line", "first", "last"], "i8"),
-    **dict.fromkeys(["family", "sample_start", "sample_size", "reached_from", "search"], "i8"),
-    shape="f8",
-    tallied_until="f8",
-    credit="?",
+    **dict.fromkeys(["cells", "occupied", "first", "last", "reached_from", "search"], "i8"),
+    **dict.fromkeys(["blocked", "awaited"], "i8"),  # people in cells who wait here, and for here
+)
+GROUP = _record(
+    home="u8",
+    **dict.fromkeys(["places", "within", "shape"], "f8"),
+    **dict.fromkeys(["next_for_place", "tried_by", "family", "sample_start", "sample_size"], "i8"),
+    **dict.fromkeys(["credit", "overflows", "watched"], "?"),
 )
 CLOCK = _record(
-    now="f8",
-    row_start="f8",
+    **dict.fromkeys(["now", "row_start"], "f8"),
     **dict.fromkeys(["pending", "unused", "numbered", "regime"], "i8"),
-    **dict.fromkeys(["logged", "rows", "routings"], "i8"),
+    **dict.fromkeys(["logged", "rows", "routings", "overflows"], "i8"),
 )
-LOG = _record(day="f8", person="i8", event="i2", prison="i2")
+WATCH = _record(people="i8", since="f8")
+LOG = _record(day="f8", person="u4", event="i2", group="i2")
 
 
 class State(NamedTuple):
     clock: np.ndarray  # one CLOCK record
     prisons: np.ndarray
+    groups: np.ndarray
     people: np.ndarray
     ends: np.ndarray  # the heap of term ends, padded with infinity
     owners: np.ndarray  # whose each of them is
-    waiting: np.ndarray  # people by [held, due]
+    waiting: np.ndarray  # people in cells, by the prisons [held, due]
     routing: np.ndarray  # cumulative shares along each row
-    scales: np.ndarray  # by [regime, prison]: what a draw from the family is multiplied by
+    overflow: np.ndarray  # likewise
+    scales: np.ndarray  # by [regime, group]: what a draw from the family is multiplied by
     samples: np.ndarray
-    tally: np.ndarray  # by [prison, total], since the last row was closed
+    tally: np.ndarray  # by [group, total], since the last row was closed
     log: np.ndarray  # empty unless a log is asked for
+    # The tails of the watched groups together
+    watch: np.ndarray  # a WATCH record for each of the four head counts
+    time_at: np.ndarray  # days by [head count, people]
+    edges: np.ndarray
+    delays: np.ndarray  # waits, by the first edge that they do not pass
 
 
 class Slice(NamedTuple):
-    """The arrivals of some time, prison after prison, each one's in order and ending in infinity.
+    """The arrivals of some time, group after group, each one's in order and ending in infinity.
 
-    `winners` is a tournament of places in them. Its second half holds each prison's next arrival,
+    `winners` is a tournament of places in them. Its second half holds each group's next arrival,
     node i the earlier of nodes 2i and 2i + 1, and so node 1 the very next.
     """
 
     times: np.ndarray
-    prisons: np.ndarray
+    groups: np.ndarray
     streams: np.ndarray
     winners: np.ndarray
+    instant: float  # times this close are one instant, which rounding has pulled apart
 
 
 # Nothing here allocates, and counting references to the arrays would triple the time.
 kernel = compiled(_nrt=False)
+helper = compiled(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 inlined = compiled(_nrt=False, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 
@@ -97,30 +119,31 @@ def advance(
     The marks end in infinity. Returns False if it stopped early because the log or rows are full.
     """
     clock = state.clock[0]
-    times, prisons, streams, winners = arrivals
-    for j in range(len(state.prisons)):
-        _replay_matches(arrivals, j)
-    _fill_new_cells(state)
+    times, groups, streams, winners, instant = arrivals
+    for g in range(len(state.groups)):
+        _replay_matches(arrivals, g)
+    _fill_new_room(state)
     while True:
         stop = min(until, marks[clock.rows])
         next_arrival = times[winners[1]]
-        if 0 < len(state.log) < clock.logged + len(state.prisons) + 3:
+        if 0 < len(state.log) < clock.logged + 3 * len(state.groups) + 3:
             return False
-        if min(state.ends[0], next_arrival) > stop:
+        clock.now = min(state.ends[0], next_arrival)
+        if clock.now > stop:
             clock.now = stop
             if stop < marks[clock.rows]:
                 return True
-        elif next_arrival < state.ends[0]:
-            clock.now = next_arrival
-            j, stream = prisons[winners[1]], streams[winners[1]]
-            winners[len(state.prisons) + j] += np.uint64(1)
-            _replay_matches(arrivals, j)
-            _arrive(state, j, stream)
-            continue
         else:
-            clock.now = state.ends[0]
-            _end_term(state, _pop_earliest(state))
-            clock.routings += 1
+            if next_arrival + instant < state.ends[0]:  # at one instant the departure goes first
+                g, stream = groups[winners[1]], streams[winners[1]]
+                winners[len(state.groups) + g] += np.uint64(1)
+                _replay_matches(arrivals, g)
+                outsider = _newcomer(state, g, stream)
+            else:
+                outsider = _end_term(state, _pop_earliest(state))
+                clock.routings += 1
+            if outsider != NOBODY:
+                _arrive(state, outsider)
             if clock.routings != routings_a_row:
                 continue
         _close_row(state, rows[clock.rows])
@@ -128,11 +151,18 @@ def advance(
             return False
 
 
+@kernel
+def settle(state: State, waiters: np.ndarray) -> None:
+    """Line up, in this order, people who are waiting when a run starts."""
+    for who in waiters:
+        _wait(state, who, state.people[who]["status"])
+
+
 @inlined
-def _replay_matches(arrivals: Slice, j: int) -> None:
-    """Carry prison j's next arrival up the tournament: quicker than sorting them all beforehand."""
+def _replay_matches(arrivals: Slice, g: int) -> None:
+    """Carry group g's next arrival up the tournament: quicker than sorting them all beforehand."""
     times, winners, one = arrivals.times, arrivals.winners, np.uint64(1)
-    node = np.uint64(len(winners) // 2 + j)
+    node = np.uint64(len(winners) // 2 + g)
     winner = winners[node]
     while node > one:
         rival = winners[node ^ one]
@@ -142,142 +172,232 @@ def _replay_matches(arrivals: Slice, j: int) -> None:
 
 
 @inlined
-def _arrive(state: State, j: int, stream: int) -> None:
-    """Rule 1. A free cell means an empty line, so nobody is passed."""
-    clock, prison = state.clock[0], state.prisons[j]
-    clock.numbered += 1
-    state.tally[j, ARRIVALS] += 1
-    if prison["occupied"] >= prison["cells"]:
-        state.tally[j, LOST] += 1
-        _note(state, clock.numbered, SENT_HOME, j)
-        return
+def _newcomer(state: State, g: int, stream: int) -> int:
+    clock = state.clock[0]
     who = clock.unused
     person = state.people[who]
-    clock.unused = person["behind"]
+    clock.unused, clock.numbered = person["behind"], clock.numbered + 1
     person["stream"], person["number"], person["regime"] = stream, clock.numbered, clock.regime
-    person["due"] = j
-    _occupy(state, j, 1)
-    _enter(state, who)
-    _start_term(state, who)
+    person["due"], person["pardoned"] = g, False
+    state.tally[g, FRESH] += 1
+    return who
 
 
 @inlined
-def _end_term(state: State, who: int) -> None:
-    clock, person = state.clock[0], state.people[who]
-    held = person["held"]
-    if person["waiting"]:  # rule 3: the whole term has passed in the line
-        state.tally[person["due"], SKIPS] += 1
-        _note(state, person["number"], SKIPPED, person["due"])
-        _leave_line(state, who)
-    j = person["due"] = _route(state, person)
-    if j == NOWHERE:
-        _note(state, person["number"], RELEASED, held)
-        person["behind"], clock.unused = clock.unused, who
-        _hand_on_cell(state, held)
+def _arrive(state: State, who: int) -> None:
+    """Rules 1, 7 and 8. A free cell means an empty line, so nobody is passed."""
+    person = state.people[who]
+    if state.groups[person["due"]]["overflows"]:
+        _overflow(state, person)
+    g = person["due"]
+    has_cell = _has_cell(state, g)
+    if not (has_cell or _has_place(state, g)):
+        state.tally[g, LOST] += 1
+        _depart(state, who, SENT_HOME, g)
         return
-    prison = state.prisons[j]
-    has_cell = j == held or prison["occupied"] < prison["cells"]  # rule 4, or a free cell
-    if has_cell or prison["credit"]:
+    if has_cell or state.groups[g]["credit"]:
         _start_term(state, who)
     if has_cell:
         _enter(state, who)
-        if j != held:
-            _occupy(state, j, 1)
-            _hand_on_cell(state, held)
     else:
+        person["since"] = state.clock[0].now
         _join_line(state, who)
-        if state.prisons[held]["line"] and prison["blocked"] and _chain_leads(state, j, held):
-            _exchange(state, held, j)
-        else:
-            _note(state, person["number"], WAITS, j)
+        _take_place(state, who)
 
 
 @inlined
-def _hand_on_cell(state: State, j: int) -> None:
-    """Rule 2: a freed cell goes to the head of the line, which frees another, and so on."""
-    while state.prisons[j]["line"] and state.prisons[j]["occupied"] <= state.prisons[j]["cells"]:
-        j = _admit(state, state.prisons[j]["first"])
-    _occupy(state, j, -1)
-
-
-@kernel
-def _fill_new_cells(state: State) -> None:
-    for j in range(len(state.prisons)):
-        prison = state.prisons[j]
-        while prison["line"] and prison["occupied"] < prison["cells"]:
-            _occupy(state, j, 1)
-            _hand_on_cell(state, _admit(state, prison["first"]))
-
-
-@kernel
-def _chain_leads(state: State, start: int, goal: int) -> bool:
-    """Rule 5: search breadth first along waiting people, leaving a trail in `reached_from`."""
-    prisons = state.prisons
-    for j in range(len(prisons)):
-        prisons[j]["reached_from"] = NOWHERE
-    prisons[start]["reached_from"], prisons[0]["search"] = start, start
-    searched, found = 0, 1
-    while searched < found:
-        i = prisons[searched]["search"]
-        searched += 1
-        for j in range(len(prisons)):
-            if state.waiting[i, j] and prisons[j]["reached_from"] == NOWHERE:
-                prisons[j]["reached_from"], prisons[found]["search"] = i, j
-                found += 1
-                if j == goal:
-                    return True
-    return False
-
-
-@kernel
-def _exchange(state: State, held: int, due: int) -> None:
-    """Rule 5: on each link of the cycle, whoever has waited longest moves."""
-    _admit(state, state.prisons[due]["last"])
-    j = held
-    while j != due:
-        i, who = state.prisons[j]["reached_from"], state.prisons[j]["first"]
-        while state.people[who]["held"] != i:
-            who = state.people[who]["behind"]
-        j = _admit(state, who)
+def _overflow(state: State, person: Any) -> None:
+    """Rule 8: move `due` on to a group with room, or to the one that sends him home."""
+    clock = state.clock[0]
+    clock.overflows += 1
+    while not (_has_cell(state, person["due"]) or _has_place(state, person["due"])):
+        g = person["due"]
+        state.groups[g]["tried_by"] = clock.overflows
+        to = _choose(state.overflow, person)
+        if to == NOWHERE or state.groups[to]["tried_by"] == clock.overflows:
+            return
+        state.tally[g, DIVERTED] += 1
+        state.tally[to, OVERFLOWED] += 1
+        _note(state, person["number"], TURNS_AWAY, g)
+        person["due"] = to
 
 
 @inlined
-def _admit(state: State, who: int) -> int:
-    """Move a waiting person to where he is due, and return the prison he leaves."""
+def _end_term(state: State, who: int) -> int:
+    """Returns him if he goes on as an outside arrival, having skipped from a place."""
     person = state.people[who]
-    left = person["held"]
-    _leave_line(state, who)
-    _enter(state, who)
-    if not state.prisons[person["due"]]["credit"]:
-        _start_term(state, who)
+    left, held, outsider = np.int64(person["held"]), person["held"], NOBODY
+    had_place = person["status"] == IN_PLACE
+    if person["status"] != SERVING:  # rule 3: the whole term has passed in the line
+        state.tally[person["due"], SKIPS] += 1
+        _note(state, person["number"], SKIPPED, person["due"])
+        left = _leave_line(state, who)
+    g = NOWHERE if person["pardoned"] else _choose(state.routing, person)
+    person["due"] = g
+    if g == NOWHERE:
+        _depart(state, who, RELEASED, held)
+    elif had_place:
+        state.tally[g, REROUTED] += 1
+        outsider = who
+    else:
+        has_cell = state.groups[g]["home"] == state.groups[held]["home"] or _has_cell(state, g)
+        if has_cell or state.groups[g]["credit"]:
+            _start_term(state, who)
+        if has_cell:  # by rule 4, or a free one
+            _enter(state, who)
+        else:
+            person["since"] = state.clock[0].now
+            if not _has_place(state, g):
+                _wait(state, who, IN_CELL)
+                return NOBODY
+            _join_line(state, who)
+            _take_place(state, who)
+    _vacate(state, left)
+    return outsider
+
+
+@inlined
+def _depart(state: State, who: int, event: int, g: int) -> None:
+    clock, person = state.clock[0], state.people[who]
+    _note(state, person["number"], event, g)
+    person["behind"], clock.unused = clock.unused, who
+
+
+# Cells and places
+
+
+@inlined
+def _has_cell(state: State, g: int) -> bool:
+    prison = state.prisons[state.groups[g]["home"]]
+    return prison["occupied"] < prison["cells"]
+
+
+@inlined
+def _has_place(state: State, g: int) -> bool:
+    return state.tally[g, NOW + QUEUE] < state.groups[g]["places"]
+
+
+@inlined
+def _vacate(state: State, g: int) -> None:
+    """Rule 2: a cell that g leaves goes to the head of the line, which frees another, and so on."""
+    while g != NOWHERE:
+        _occupy(state, np.uint16(g), -1)
+        prison = state.prisons[state.groups[np.uint16(g)]["home"]]
+        if prison["first"] == NOBODY or prison["occupied"] >= prison["cells"]:
+            return
+        g = _admit_first(state, prison)
+
+
+@helper
+def _fill_new_room(state: State) -> None:
+    for g in range(len(state.groups)):
+        prison = state.prisons[state.groups[g]["home"]]
+        while prison["first"] != NOBODY and _has_cell(state, g):
+            _vacate(state, _admit_first(state, prison))
+        while state.groups[g]["next_for_place"] != NOBODY and _has_place(state, g):
+            _vacate(state, _hand_on_place(state, g))
+
+
+@inlined
+def _admit_first(state: State, prison: Any) -> int:
+    who = prison["first"]
+    left = _leave_line(state, who)
+    _admit(state, who)
     return left
+
+
+@inlined
+def _admit(state: State, who: int) -> None:
+    """Give a cell to someone who has left the line."""
+    _enter(state, who)
+    if not state.groups[state.people[who]["due"]]["credit"]:
+        _start_term(state, who)
 
 
 @inlined
 def _enter(state: State, who: int) -> None:
     person = state.people[who]
-    j = person["held"] = person["due"]
-    state.tally[j, ENTRIES] += 1
-    _note(state, person["number"], ENTERS, j)
+    g = person["held"] = person["due"]
+    _occupy(state, g, 1)
+    state.tally[g, ENTRIES] += 1
+    _note(state, person["number"], ENTERS, g)
+
+
+@inlined
+def _take_place(state: State, who: int) -> None:
+    """For someone in the line. Any cell that he held is the caller's to vacate."""
+    person = state.people[who]
+    person["held"], person["status"] = person["due"], IN_PLACE
+    _count(state, person["due"], QUEUE, 1)
+    _note(state, person["number"], TAKES_PLACE, person["due"])
+
+
+@inlined
+def _hand_on_place(state: State, g: int) -> Any:
+    """Rule 7: a free place goes to the longest blocked. Returns the group whose cell he leaves."""
+    who = state.groups[g]["next_for_place"]
+    if who == NOBODY or not _has_place(state, g):
+        return NOWHERE
+    left = np.int64(state.people[who]["held"])
+    _unblock(state, who)
+    _take_place(state, who)
+    return left
+
+
+# Lines
+
+
+@inlined
+def _wait(state: State, who: int, status: int) -> None:
+    """Join the line, in a place or blocked, unless that closes a cycle of waiting."""
+    person = state.people[who]
+    _join_line(state, who)
+    if status == IN_PLACE:
+        _take_place(state, who)
+        return
+    group = state.groups[person["due"]]
+    person["status"] = IN_CELL
+    if group["places"] and group["next_for_place"] == NOBODY:
+        group["next_for_place"] = who
+    _count_blocked(state, person, 1)
+    i, j = np.int64(state.groups[person["held"]]["home"]), np.int64(group["home"])
+    if state.prisons[i]["awaited"] and state.prisons[j]["blocked"] and _chain_leads(state, j, i):
+        _exchange(state, who, j)
+    else:
+        _note(state, person["number"], WAITS, person["due"])
 
 
 @inlined
 def _join_line(state: State, who: int) -> None:
     person = state.people[who]
-    prison = state.prisons[person["due"]]
-    person["ahead"], person["behind"], person["waiting"] = prison["last"], NOBODY, True
+    prison = state.prisons[state.groups[person["due"]]["home"]]
+    person["ahead"], person["behind"] = prison["last"], NOBODY
     if prison["last"] == NOBODY:
         prison["first"] = who
     else:
         state.people[prison["last"]]["behind"] = who
     prison["last"] = who
-    _count_waiting(state, person["held"], person["due"], 1)
+    _count(state, person["due"], LINE, 1)
 
 
 @inlined
-def _leave_line(state: State, who: int) -> None:
+def _leave_line(state: State, who: int) -> Any:
+    """Returns the group whose cell he held, or that the heir to his place held, if any."""
     person = state.people[who]
-    prison, ahead, behind = state.prisons[person["due"]], person["ahead"], person["behind"]
+    had_place = person["status"] == IN_PLACE
+    _unlink(state, who)
+    return _hand_on_place(state, person["due"]) if had_place else np.int64(person["held"])
+
+
+@inlined
+def _unlink(state: State, who: int) -> None:
+    person = state.people[who]
+    g, ahead, behind = person["due"], person["ahead"], person["behind"]
+    if person["status"] == IN_PLACE:
+        _count(state, g, QUEUE, -1)
+    else:
+        _unblock(state, who)
+    prison = state.prisons[state.groups[g]["home"]]
     if ahead == NOBODY:
         prison["first"] = behind
     else:
@@ -286,57 +406,142 @@ def _leave_line(state: State, who: int) -> None:
         prison["last"] = ahead
     else:
         state.people[behind]["ahead"] = ahead
-    person["waiting"] = False
-    _count_waiting(state, person["held"], person["due"], -1)
+    person["status"] = SERVING
+    _count(state, g, LINE, -1)
+    delay = state.clock[0].now - person["since"]
+    state.tally[g, LATE] += delay > state.groups[g]["within"]
+    if state.groups[g]["watched"] and delay > 0:
+        _record_delay(state.edges, state.delays, delay)
+
+
+@inlined
+def _unblock(state: State, who: int) -> None:
+    person = state.people[who]
+    group = state.groups[person["due"]]
+    _count_blocked(state, person, -1)
+    if group["next_for_place"] == who:
+        heir = person["behind"]
+        while heir != NOBODY and not _waits(state.people[heir], person["due"], IN_CELL):
+            heir = state.people[heir]["behind"]
+        group["next_for_place"] = heir
+
+
+@inlined
+def _waits(person: Any, g: int, status: int) -> bool:
+    return person["due"] == g and person["status"] == status
+
+
+@helper
+def _chain_leads(state: State, start: int, goal: int) -> bool:
+    """Rule 5: search breadth first along blocked people, leaving a trail in `reached_from`."""
+    prisons = state.prisons
+    for j in range(len(prisons)):
+        prisons[j]["reached_from"] = NOWHERE
+    prisons[start]["reached_from"], prisons[0]["search"] = start, start
+    searched, found = 0, 1
+    while searched < found:
+        i = prisons[searched]["search"]
+        searched += 1
+        for j in range(len(prisons) if prisons[i]["cells"] else 0):  # nobody enters a closed one
+            if state.waiting[i, j] and prisons[j]["reached_from"] == NOWHERE:
+                prisons[j]["reached_from"], prisons[found]["search"] = i, j
+                found += 1
+                if j == goal:
+                    return prisons[j]["cells"] > 0
+    return False
+
+
+@helper
+def _exchange(state: State, mover: int, goal: int) -> None:
+    """Rule 5: on each link of the cycle, whoever has waited longest moves.
+
+    If someone of his group waits ahead of him in a place, that one gets the cell and he the place.
+    """
+    people, groups = state.people, state.groups
+    while True:
+        left, g = people[mover]["held"], people[mover]["due"]
+        entrant = state.prisons[groups[g]["home"]]["first"] if groups[g]["places"] else mover
+        while entrant != mover and not _waits(people[entrant], g, IN_PLACE):
+            entrant = people[entrant]["behind"]
+        _unlink(state, entrant)
+        _admit(state, entrant)
+        if entrant != mover:
+            _unblock(state, mover)
+            _take_place(state, mover)
+        _occupy(state, left, -1)
+        j = np.int64(groups[left]["home"])
+        if j == goal:
+            return
+        i, mover = state.prisons[j]["reached_from"], state.prisons[j]["first"]
+        while people[mover]["status"] == IN_PLACE or groups[people[mover]["held"]]["home"] != i:
+            mover = people[mover]["behind"]
 
 
 # Totals and the log
 
 
 @inlined
-def _occupy(state: State, j: int, change: int) -> None:
-    _tally_until_now(state, j)
-    state.prisons[j]["occupied"] += change
+def _occupy(state: State, g: int, change: int) -> None:
+    state.prisons[state.groups[g]["home"]]["occupied"] += change
+    _count(state, g, OCCUPIED, change)
 
 
 @inlined
-def _count_waiting(state: State, held: int, due: int, change: int) -> None:
-    _tally_until_now(state, held)
-    _tally_until_now(state, due)
-    state.prisons[held]["blocked"] += change
-    state.prisons[due]["line"] += change
-    state.waiting[held, due] += change
+def _count_blocked(state: State, person: Any, change: int) -> None:
+    i, j = state.groups[person["held"]]["home"], state.groups[person["due"]]["home"]
+    state.prisons[i]["blocked"] += change
+    state.prisons[j]["awaited"] += change
+    state.waiting[i, j] += change
+    _count(state, person["held"], BLOCKED, change)
 
 
 @inlined
-def _tally_until_now(state: State, j: int) -> None:
-    prison, now = state.prisons[j], state.clock[0].now
-    elapsed, prison["tallied_until"] = now - prison["tallied_until"], now
-    state.tally[j, OCCUPIED] += elapsed * prison["occupied"]
-    state.tally[j, BLOCKED] += elapsed * prison["blocked"]
-    state.tally[j, LINE] += elapsed * prison["line"]
-
-
-@kernel
-def _close_row(state: State, row: np.ndarray) -> None:
+def _count(state: State, g: int, what: int, change: int) -> None:
+    """Change a head count. Person-days are the times of leaving less the times of coming."""
     clock = state.clock[0]
-    for j in range(len(state.prisons)):
-        _tally_until_now(state, j)
-        state.tally[j, DAYS] = clock.now - clock.row_start
-        for total in range(DAYS + 1):
-            row[total, j], state.tally[j, total] = state.tally[j, total], 0
-        prison = state.prisons[j]
-        row[OCCUPIED_NOW, j], row[BLOCKED_NOW, j] = prison["occupied"], prison["blocked"]
-        row[LINE_NOW, j] = prison["line"]
+    state.tally[g, NOW + what] += change
+    state.tally[g, what] -= change * (clock.now - clock.row_start)
+    if state.groups[g]["watched"]:
+        _watch(state, what, change)
+
+
+@inlined
+def _watch(state: State, what: int, change: int) -> None:
+    watch, now = state.watch[what], state.clock[0].now
+    state.time_at[what, watch["people"]] += now - watch["since"]
+    watch["people"], watch["since"] = watch["people"] + change, now
+
+
+@helper
+def _record_delay(edges: np.ndarray, delays: np.ndarray, delay: float) -> None:
+    low, high = 0, len(edges)
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if edges[middle] < delay else (low, middle)
+    delays[low] += 1
+
+
+@helper
+def _close_row(state: State, row: np.ndarray) -> None:
+    clock, tally = state.clock[0], state.tally
+    for g in range(len(state.groups)):
+        tally[g, DAYS] = clock.now - clock.row_start
+        for what in range(QUEUE + 1):
+            tally[g, what] = max(tally[g, what] + tally[g, NOW + what] * tally[g, DAYS], 0)
+        for total in range(TOTALS):
+            row[total, g] = tally[g, total]
+            tally[g, total] *= total >= NOW
+    for what in range(len(state.watch)):
+        _watch(state, what, 0)
     clock.rows, clock.row_start, clock.routings = clock.rows + 1, clock.now, 0
 
 
 @inlined
-def _note(state: State, number: int, event: int, j: int) -> None:
+def _note(state: State, number: int, event: int, g: int) -> None:
     if len(state.log):
         clock = state.clock[0]
         entry = state.log[clock.logged]
-        entry["day"], entry["person"], entry["event"], entry["prison"] = clock.now, number, event, j
+        entry["day"], entry["person"], entry["event"], entry["group"] = clock.now, number, event, g
         clock.logged += 1
 
 
@@ -346,6 +551,7 @@ def _note(state: State, number: int, event: int, j: int) -> None:
 @inlined
 def _start_term(state: State, who: int) -> None:
     clock, ends, owners = state.clock[0], state.ends, state.owners
+    state.people[who]["since"] = clock.now
     end = clock.now + _draw_term(state, state.people[who])
     clock.pending += 1
     _sift_up(ends, owners, np.uint64(clock.pending - 1), end, who)
@@ -413,30 +619,31 @@ def _uniform(person: Any) -> float:
 
 
 @inlined
-def _route(state: State, person: Any) -> int:
+def _choose(shares: np.ndarray, person: Any) -> int:
+    """A group by the cumulative shares in the row of his own, or NOWHERE."""
     draw, passed = _uniform(person), 0
-    if state.routing[person["due"], -1] < draw:
+    if shares[person["due"], -1] < draw:
         return NOWHERE
-    for share in state.routing[person["due"]]:
+    for share in shares[person["due"]]:
         passed += share < draw
     return passed
 
 
 @inlined
 def _draw_term(state: State, person: Any) -> float:
-    prison, scale = state.prisons[person["due"]], state.scales[person["regime"], person["due"]]
-    if prison["family"] == EXPONENTIAL:
+    group, scale = state.groups[person["due"]], state.scales[person["regime"], person["due"]]
+    if group["family"] == EXPONENTIAL:
         return -scale * math.log(_uniform(person))
-    return scale * _draw_other_family(prison, person, state.samples)
+    return scale * _draw_other_family(group, person, state.samples)
 
 
-@kernel
-def _draw_other_family(prison: Any, person: Any, samples: np.ndarray) -> float:
-    family, shape, draw = prison["family"], prison["shape"], _uniform(person)
+@helper
+def _draw_other_family(group: Any, person: Any, samples: np.ndarray) -> float:
+    family, shape, draw = group["family"], group["shape"], _uniform(person)
     if family == FIXED:
         return 1.0
     if family == RESAMPLED:
-        return samples[prison["sample_start"] + int(draw * prison["sample_size"])]
+        return samples[group["sample_start"] + int(draw * group["sample_size"])]
     if family == WEIBULL:
         return (-math.log(draw)) ** (1 / shape)
     if family == LOGNORMAL:

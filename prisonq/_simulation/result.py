@@ -1,25 +1,35 @@
-"""What a simulation returns: estimates with intervals, and on request a log."""
+"""What a simulation returns: estimates with intervals, its tails, and on request a log."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from prisonq._model.network import Network, arrays_of
-from prisonq._model.results import Result, Totals, as_table, ratio
+from prisonq._model.arrays import Arrays
+from prisonq._model.network import Network, arrays_of, group_index
+from prisonq._model.results import Result, Totals, as_table, columns, groups_named, ratio
 from prisonq._simulation import kernel
+from prisonq._simulation.replication import Tails
+from prisonq._support.checks import number, one_of
 from prisonq._support.display import readable
+
+HEAD_COUNTS = ("occupied", "blocked", "line", "queue")  # in the kernel's order
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Simulation(Result):
     """A simulated `table`, with the 95% `half_width` of each value in the same shape.
 
-    `days` and `warmup` are those of each of the `replications`. With `log=True`, `log` holds the
-    stays as `read_stays` returns them, and `events` everything that happened, by `day`.
+    `by_group` and `by_group_half_width` are the same with a row a group. `days` and `warmup` are
+    those of each of the `replications`, and `controls` says whether control variates were used.
+    With `log=True`, `log` holds the stays as `read_stays` returns them, and `events` everything
+    that happened, by `day`.
 
     >>> import prisonq as pq
-    >>> run = pq.simulate(pq.Network({"A": 1}, {"A": 1}, {"A": 1}))
+    >>> run = pq.simulate(pq.Network({"A": 1}, {"A": 1}, {"A": 1}), controls=False)
     >>> bool(abs(run.table.loss["A"] - 0.5) < 2 * run.half_width.loss["A"])
     True
     """
@@ -28,15 +38,84 @@ class Simulation(Result):
     days: float
     warmup: float
     replications: int
+    controls: bool
     log: pd.DataFrame | None
     events: pd.DataFrame | None
-    _errors: np.ndarray  # by [sample, prison, measure]; they add, so sums get intervals too
+    group_samples: Totals  # by [sample, group]; their mean is the estimate
+    _tails: Callable[[tuple[bool, ...], tuple[float, ...]], Tails]
+
+    @property
+    def samples(self) -> Totals:
+        return self.group_samples.per_prison(arrays_of(self.network))
+
+    @property
+    def by_group(self) -> pd.DataFrame:
+        return self._group_tables[0]
+
+    @property
+    def by_group_half_width(self) -> pd.DataFrame:
+        return self._group_tables[1]
+
+    def distribution(self, measure: str, prison: Any = None) -> pd.Series:
+        """The share of time at each head count, for a prison, a group, or by default everyone.
+
+        `measure` is "occupied", "blocked", "line" or "queue". The first question about a prison
+        repeats the run to watch it.
+
+        >>> import prisonq as pq
+        >>> run = pq.simulate(pq.Network({"A": 2}, {"A": 1}, {"A": 1}))
+        >>> run.distribution("occupied", "A").round(2).to_dict()
+        {0: 0.4, 1: 0.4, 2: 0.2}
+        """
+        which = HEAD_COUNTS.index(one_of(measure, "measure", HEAD_COUNTS))
+        days = np.trim_zeros(self._watched(prison).time_at[which], "b")
+        return pd.Series(days / days.sum(), name="share of time").rename_axis(measure)
+
+    def delays(self, group: Any = None, days: Sequence[float] | None = None) -> pd.Series:
+        """The share of visits that waited no longer than each number of `days`.
+
+        It is for a group, a prison, or by default everyone. Unless given, the days are 0 and
+        every number of three digits up to the longest wait, so `.asof(x)` reads off any other.
+
+        >>> import math, prisonq as pq
+        >>> net = pq.Network({"A": 1}, {"A": 1}, {"A": 0.5}, credit=False, places=math.inf)
+        >>> pq.simulate(net).delays("A", [0, 1]).round(2).to_dict()  # 1 - exp(-days) / 2
+        {0.0: 0.5, 1.0: 0.82}
+        """
+        asked = None if days is None else [number(day, "days") for day in np.ravel(days)]
+        tails = self._watched(group, asked)
+        longer = tails.delays.sum() - np.append(0, tails.delays.cumsum()[:-1])
+        shares = pd.Series(1 - longer / max(tails.visits, 1), [0.0, *tails.edges], name="share")
+        shares = shares[~shares.index.duplicated()].rename_axis("days")
+        return shares.iloc[: np.count_nonzero(longer) + 1] if asked is None else shares[asked]
+
+    def _watched(self, name: Any, edges: Sequence[float] | None = None) -> Tails:
+        model = arrays_of(self.network)
+        mask = np.ones(len(model.groups), bool) if name is None else groups_named(model, name)
+        if edges is None:
+            low, high = np.log10([model.term.min(), model.term.max()]).astype(int)
+            powers = range(low - 5, high + 5)
+            edges = [float(f"{digits}e{power}") for power in powers for digits in range(100, 1000)]
+        key = tuple(mask.tolist()), tuple(sorted(set(edges)))
+        if key not in (known := self.__dict__.setdefault("_known_tails", {})):
+            known[key] = self._tails(*key)
+        return known[key]
+
+    @property
+    def _errors(self) -> np.ndarray:
+        return estimates(*self.samples.fractions(arrays_of(self.network).cells))[1]
+
+    @cached_property
+    def _group_tables(self) -> tuple[pd.DataFrame, pd.DataFrame]:
+        model = arrays_of(self.network)
+        return tables(self.group_samples, model.cells[model.home], model, group_index(model))
 
     def _caption(self) -> str:
-        samples = f"{len(self._errors)} {'batches' if self.replications == 1 else 'replications'}"
+        kind = "batches" if self.replications == 1 else "replications"
         return (
             f"Simulated for {self.days:,.8g} days after a warm-up of {self.warmup:,.8g}; "
-            f"95% intervals from {samples}"
+            f"95% intervals from {len(self.group_samples.days)} {kind}"
+            + (", with control variates" if self.controls else "")
         )
 
     def _shown_table(self) -> pd.DataFrame:
@@ -62,39 +141,47 @@ def half_widths(errors: np.ndarray) -> np.ndarray:
     return stdtrit(len(errors) - 1, 0.975) * errors.std(axis=0, ddof=1) / np.sqrt(len(errors))
 
 
-def summarise(
-    net: Network,
-    rows: np.ndarray,
-    warmup: float,
-    log: tuple[pd.DataFrame | None, pd.DataFrame | None],
-) -> Simulation:
-    """From totals by [replication, batch, total, prison].
+def estimates(over: np.ndarray, under: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Ratios of sums over the first axis, and each sample's error. The errors add and subtract.
 
-    Each measure is a ratio of sums. Its interval comes from the delta method, which stays sound
-    when batches differ in length or some of them see no visit.
+    They come from the delta method, which stays sound when samples differ in length or some of
+    them see no visit.
     """
-    samples = rows[0] if len(rows) == 1 else rows.sum(axis=1)
-    over, under = Totals(*samples.swapaxes(0, 1)[: kernel.DAYS + 1]).fractions(arrays_of(net).cells)
     values = ratio(over.sum(axis=0), under.sum(axis=0))
-    errors = ratio(over - values * under, under.mean(axis=0))
-    days = float(f"{rows[0, :, kernel.DAYS, 0].sum():.12g}")
-    table = as_table(values, net)
-    widths = pd.DataFrame(half_widths(errors), table.index.copy(), table.columns.copy())
-    return Simulation(net, table, widths, days, warmup, len(rows), *log, errors)
+    return values, ratio(over - values * under, under.mean(axis=0))
+
+
+def tables(
+    samples: Totals, cells: np.ndarray, model: Arrays, index: pd.Index
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The measures and their half-widths."""
+    names = columns(model)
+    errors = estimates(*samples.fractions(cells, names))[1]
+    values = samples.mean().measures(cells, names)
+    return as_table(values, index), as_table(half_widths(errors), index.copy())
 
 
 def read_log(
     records: np.ndarray, net: Network, start: pd.Timestamp
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The stays that reach past day 0, and the events of the people who made them or came later."""
-    records = records[np.isin(records["person"], _still_to_go(records))]
-    people = np.unique(records["person"], return_inverse=True)[1] + 1
-    names = net.prisons.take(records["prison"])
-    happened = pd.Categorical.from_codes(records["event"], kernel.EVENTS)
+    model = arrays_of(net)
+    gone = np.isin(records["event"], [kernel.RELEASED, kernel.SENT_HOME]) & (records["day"] < 0)
+    records = records[~np.isin(records["person"], records["person"][gone])]
+    wider = model.places.any() or model.overflow.any()
+    kinds = kernel.EVENTS + kernel.EVENTS_OF_PLACES_AND_OVERFLOW * int(wider)
+    where = {"prison": net.prisons.take(model.home[records["group"]])}
+    if net.groups:
+        where["group"] = group_index(model).take(records["group"])
     events = pd.DataFrame(
-        {"day": records["day"], "person": people, "event": happened, "prison": names}
+        {
+            "day": records["day"],
+            "person": np.unique(records["person"], return_inverse=True)[1] + 1,
+            "event": pd.Categorical.from_codes(records["event"], kinds),
+            **where,
+        }
     )
-    moves = events[events.event.isin(["enters", "released from"])]
+    moves = events[np.isin(records["event"], [kernel.ENTERS, kernel.RELEASED, kernel.TAKES_PLACE])]
     moves = moves.sort_values("person", kind="stable")
     moves["until"] = moves.groupby("person").day.shift(-1)
     stays = moves[(moves.event == "enters") & ~(moves.until < 0)].reset_index(drop=True)
@@ -102,11 +189,5 @@ def read_log(
     def dates(days: pd.Series) -> pd.Series:
         return start + (days * 86_400e6).round().to_numpy().astype("timedelta64[us]")
 
-    return stays[["person", "prison"]].assign(
-        entry=dates(stays.day), exit=dates(stays.until)
-    ), events
-
-
-def _still_to_go(records: np.ndarray) -> np.ndarray:
-    gone = (records["event"] >= kernel.RELEASED) & (records["day"] < 0)
-    return np.setdiff1d(records["person"], records["person"][gone])
+    stays = stays.assign(entry=dates(stays.day), exit=dates(stays.until))
+    return stays[["person", "prison", "entry", "exit", *list(where)[1:]]], events

@@ -1,9 +1,8 @@
 """CellSim: long-run measures by simulation."""
 
-import math
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,12 +13,13 @@ from prisonq._model.results import ratio
 from prisonq._model.variability import Arrivals, Terms
 from prisonq._simulation import inputs, kernel
 from prisonq._simulation.arrivals import Inflow, Rates
-from prisonq._simulation.result import Simulation, read_log, summarise
-from prisonq._simulation.run import Run
+from prisonq._simulation.controls import as_totals, controlled, pieces, widened
+from prisonq._simulation.replication import Replication
+from prisonq._simulation.result import Simulation, read_log, tables
 from prisonq._simulation.run_length import doubts, events_a_day, time_scales
 from prisonq._solvers.stability import refuse_certain_overload
-from prisonq._support.checks import ByPrison, ReliabilityWarning, number, whole
-from prisonq._support.progress import Progress, replicate
+from prisonq._support.checks import ByPrison, ReliabilityWarning, number, shown, whole
+from prisonq._support.progress import replicate
 
 MAX_DEFAULT_EVENTS = 10**10
 MAX_LOGGED_EVENTS = 50_000_000
@@ -40,6 +40,7 @@ def simulate(
     arrivals: Arrivals | ByPrison | None = None,
     log: bool = False,
     start: Any = inputs.FIRST_DAY,
+    controls: bool = True,
 ) -> Simulation:
     """Simulate a network from empty, and estimate its long-run measures with 95% intervals.
 
@@ -51,12 +52,15 @@ def simulate(
         n_jobs: workers for the replications; -1 is all cores.
         routings: end each batch after this many ended terms, in place of `days`. The paper's run
             is `batches=40, routings=20_000`.
-        terms, arrivals: `Terms` and `Arrivals`, one for all prisons or by prison. The defaults are
-            exponential and Poisson.
+        terms, arrivals: `Terms` and `Arrivals`, one for all, or by prison or group. The defaults
+            are exponential and Poisson.
         log: keep every stay and event of a single replication.
         start: the date of the first measured day, for weekdays and the log.
+        controls: sharpen the estimates by control variates, where they can be trusted. False
+            gives plain means, and so do `routings` and `log`.
 
-    Warns with `ReliabilityWarning` when the run has plainly not settled or its batches are short.
+    Warns with `ReliabilityWarning` when the run has plainly not settled, a line keeps growing, or
+    the batches are short. Raises `NoSteadyStateError` only where overload is certain.
 
     >>> net = Network({"A": 1, "B": 1}, {"A": 1}, {"A": 1, "B": 1}, {"A": {"B": 1}})
     >>> round(float(simulate(net, seed=1).table.loss["A"]), 2)  # exactly 9/17
@@ -75,6 +79,7 @@ def simulate(
         arrivals=arrivals,
         log=log,
         start=start,
+        controls=controls,
     )
     return run
 
@@ -93,9 +98,17 @@ def simulate_together(
     arrivals: Any = None,
     log: bool = False,
     start: Any = inputs.FIRST_DAY,
+    controls: bool = True,
+    within: np.ndarray | None = None,
 ) -> list[Simulation]:
-    """Networks of the same prisons, run for the same time on common random numbers."""
-    names = arrays_of(nets[0]).prisons
+    """Networks of the same prisons, run for the same time on common random numbers.
+
+    `within` holds days by group: visits that wait longer are counted as `late`.
+    """
+    if len({(arrays_of(net).prisons, arrays_of(net).groups) for net in nets}) > 1:
+        raise ValueError("simulated scenarios must have the same prisons and groups, in one order")
+    if not isinstance(controls, bool | np.bool_):
+        raise ValueError(f"controls must be True or False, not {shown(controls)}")
     shapes, patterns = (
         inputs.checked_terms(terms, nets[0]),
         inputs.checked_arrivals(arrivals, nets[0]),
@@ -113,10 +126,9 @@ def simulate_together(
         inputs.refuse_oversize(model, replications * batches)
         refuse_certain_overload(model)
 
-    # Unlimited cells can overload a prison in ways that only the solver sees.
-    ask_solver = days is None or warmup is None or any(np.isinf(m.cells).any() for m in models)
+    ask_solver = days is None or warmup is None
     scales = [time_scales(model, shapes, ask_solver) for model in models]
-    *_, usual_warmup, usual_days = np.max(scales, axis=0).tolist()
+    memory, _, usual_warmup, usual_days = np.max(scales, axis=0).tolist()
     rate = max(map(events_a_day, models))
     if days is None and routings is None and usual_days * rate > MAX_DEFAULT_EVENTS:
         raise ValueError(
@@ -132,44 +144,46 @@ def simulate_together(
 
     peak = models[0]._replace(inflow=np.max([model.inflow for model in models], axis=0))
     varies = any((model.inflow != peak.inflow).any() for model in models)
+    controls = controls and routings is None and not log  # those two describe the run itself
+    cuts = pieces(peak, replications, batches, days, memory) if controls else 1
     results = []
     for net, model, scale in zip(nets, models, scales, strict=True):
-        rates = Rates(np.zeros(1), model.inflow[None], np.zeros(len(names))) if varies else None
+        rates = Rates(np.zeros(1), model.inflow[None], 0 * model.inflow) if varies else None
         inflow = Inflow(peak, patterns, start.weekday(), rates)
-        job = _Replication(model, shapes, inflow, seed, warmup, days, batches, routings, log)
-        rows_of_each, records = zip(
-            *replicate(job, replications, n_jobs, "simulating"), strict=True
+        job = Replication(
+            model, shapes, inflow, seed, warmup, days, batches * cuts, routings, log, within
         )
-        rows = np.array(rows_of_each)
-        _warn_of_doubts(rows, net, scale.memory)
-        logs = read_log(np.concatenate(records[0]), net, start) if log else (None, None)
-        results.append(summarise(net, rows, warmup, logs))
+        outcomes, records = zip(*replicate(job, replications, n_jobs, "simulating"), strict=True)
+        rows = np.array(outcomes)[:, :, : kernel.NOW]  # by [replication, row, total, group]
+        by_batch = rows.sum(axis=0).reshape(batches, cuts, *rows.shape[2:]).sum(axis=1)
+        sound = _is_sound(by_batch, model, replications, scale.memory)
+        count = batches if replications == 1 else replications
+        rows, sharp = rows.reshape(count, -1, *rows.shape[2:]), None
+        if controls and sound and warmup >= 5 * scale.memory:
+            expected = inflow.expected(model.inflow, np.linspace(0, days, job.rows + 1))
+            sharp = controlled(model, rows, expected.reshape(-1, rows.shape[1], rows.shape[3]))
+        kept = rows.sum(axis=1) if sharp is None else sharp
+        samples = as_totals(widened(model, kept) if controls else kept)
+        by_prison = samples.per_prison(model)
+        table, half_width = tables(by_prison, model.cells, model, net.prisons)
+        stays, events = read_log(np.concatenate(records[0]), net, start) if log else (None, None)
+        results.append(
+            Simulation(
+                net,
+                table,
+                half_width,
+                days=float(f"{outcomes[0][:, kernel.DAYS, 0].sum():.12g}"),
+                warmup=warmup,
+                replications=replications,
+                controls=sharp is not None,
+                log=stays,
+                events=events,
+                totals=by_prison.mean(),
+                group_samples=samples,
+                _tails=partial(job.tails, replications, n_jobs),
+            )
+        )
     return results
-
-
-@dataclass(frozen=True, eq=False)  # Dask must be able to hash it
-class _Replication:
-    model: Arrays
-    terms: list[Terms]
-    inflow: Inflow
-    seed: int
-    warmup: float
-    days: float
-    batches: int
-    routings: int | None
-    log: bool
-
-    def __call__(self, index: int, progress: Progress) -> tuple[np.ndarray, list[np.ndarray]]:
-        def report(now: float) -> None:
-            progress.report(index, min((now + self.warmup) / (self.days + self.warmup), 1))
-
-        slices = self.inflow.slices(-self.warmup, self.seed, index)
-        run = Run(self.model, self.terms, slices, -self.warmup, self.log)
-        run.measure(np.zeros(1), report)
-        marks = np.linspace(0, self.days, self.batches + 1)[1:]
-        if self.routings is not None:
-            marks[:] = math.inf
-        return run.measure(marks, report, self.routings or -1), run.log_chunks
 
 
 def _refuse_oversize_log(replications: int, events: float, last_year: float) -> None:
@@ -182,9 +196,13 @@ def _refuse_oversize_log(replications: int, events: float, last_year: float) -> 
         )
 
 
-def _warn_of_doubts(rows: np.ndarray, net: Network, memory: float) -> None:
-    pooled = rows.sum(axis=0)
-    occupied = ratio(pooled[:, kernel.OCCUPIED], pooled[:, kernel.DAYS])
-    batch_days = pooled[:, kernel.DAYS].mean() if len(rows) == 1 else None
-    for doubt in doubts(occupied, arrays_of(net).prisons, batch_days, memory):
+def _is_sound(batches: np.ndarray, model: Arrays, replications: int, memory: float) -> bool:
+    """Warns if not. The totals are by [batch, total, group], over all replications."""
+    days = batches[:, kernel.DAYS]
+    occupied = ratio(batches[:, kernel.OCCUPIED], days)
+    line = ratio(batches[:, kernel.LINE], days) * ~model.credit
+    batch_days = days.mean() if replications == 1 else None
+    found = doubts(occupied, line, model.groups, batch_days, memory)
+    for doubt in found:
         warnings.warn(doubt, ReliabilityWarning, stacklevel=4)
+    return not found

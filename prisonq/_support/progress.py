@@ -49,7 +49,10 @@ def replicate(
         from joblib import Parallel, delayed
 
         try:
-            parallel = Parallel(int(n_jobs), prefer="threads", return_as="generator")
+            try:
+                parallel = Parallel(int(n_jobs), prefer="threads", return_as="generator")
+            except ValueError:  # the back end "multiprocessing" returns everything at once
+                parallel = Parallel(int(n_jobs), prefer="threads")
             outcomes: list[Outcome] = []
             for outcome in parallel(delayed(run)(index, progress) for index in range(count)):
                 progress.report(len(outcomes), 1.0)
