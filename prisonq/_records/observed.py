@@ -9,7 +9,7 @@ import pandas as pd
 from prisonq._model.network import Network
 from prisonq._model.variability import Arrivals, Terms
 from prisonq._records.merged import MergedStays
-from prisonq._records.patterns import by_weekday_and_hour, observed_arrivals
+from prisonq._records.patterns import observed_arrivals
 from prisonq._records.survival import observed_terms
 
 MISSING_SHARE = 0.01  # of the head count, on the days that a selection is taken to show in full
@@ -110,10 +110,7 @@ class EstimatedNetwork(Network):
         if self._stays is None or self._stays.dated:
             return {name: observed_arrivals(daily[name]) for name in daily}
         hourly = self.hourly_admissions
-        return {
-            name: observed_arrivals(daily[name], by_weekday_and_hour(hourly[name]))
-            for name in daily
-        }
+        return {name: observed_arrivals(daily[name], hourly[name]) for name in daily}
 
     @cached_property
     def _head_counts(self) -> dict[str, pd.DataFrame]:

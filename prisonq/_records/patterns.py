@@ -11,8 +11,8 @@ FEW_WEEKS, BATCHES = 8, 26
 REGULAR = 0.5  # a dispersion below this takes a schedule
 
 
-def observed_arrivals(daily: pd.Series, week: np.ndarray | None = None) -> Arrivals:
-    """From counts by date, NaN where unknown, and their totals by [weekday, hour] if any.
+def observed_arrivals(daily: pd.Series, hourly: pd.Series | None = None) -> Arrivals:
+    """From counts by date, NaN where unknown, and the same by hour if there are times.
 
     A pattern that chance explains is left out, since its noise would act as bursts.
     """
@@ -27,11 +27,16 @@ def observed_arrivals(daily: pd.Series, week: np.ndarray | None = None) -> Arriv
     spread = {"dispersion": max(dispersion, 1)}
     if dispersion < REGULAR and special.chdtr(df, dispersion * df) < 0.001:
         spread = {"cv": dispersion**0.5}
-    if week is None or not _unlike(week.sum(axis=0), np.full(24, week.sum() / 24), 23):
+    if hourly is None:
         return Arrivals(weekdays, **spread)
+    week = np.bincount(hourly.index.day_of_week * 24 + hourly.index.hour, hourly, 168).reshape(
+        7, 24
+    )
     by_day, by_hour = week.sum(axis=1, keepdims=True), week.sum(axis=0)
+    if not _unlike(by_hour, np.full(24, by_hour.mean()), 23):
+        return Arrivals(weekdays, **spread)
     df = (np.count_nonzero(by_day) - 1) * (np.count_nonzero(by_hour) - 1)
-    if by_day.all() and week.mean() < 1 or not _unlike(week, by_day * by_hour / week.sum(), df):
+    if week.mean() < 1 or not _unlike(week, by_day * by_hour / week.sum(), df):
         return Arrivals(weekdays, hours=by_hour, **spread)
     shares = np.where(by_day > 0, week / by_day.clip(1), by_hour / week.sum())
     return Arrivals(hours=(weekdays[:, None] * shares).ravel(), **spread)
@@ -41,11 +46,6 @@ def _unlike(counts: np.ndarray, expected: np.ndarray, df: int) -> bool:
     some = expected > 0
     chi2 = ((counts - expected)[some] ** 2 / expected[some]).sum()
     return bool(df > 0 and special.chdtrc(df, chi2) <= LEVEL)
-
-
-def by_weekday_and_hour(hourly: pd.Series) -> np.ndarray:
-    slot = hourly.index.day_of_week * 24 + hourly.index.hour
-    return np.bincount(slot, hourly, 168).reshape(7, 24)
 
 
 def dispersion_given_weekday(daily: pd.Series) -> tuple[float, int]:

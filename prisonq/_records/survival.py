@@ -71,6 +71,17 @@ def survival(exposure: Exposure) -> Survival:
     return Survival(times, share, float(tail), float(error), dated)
 
 
+def hazards(exposure: Exposure, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Exits and days at risk by time served, in bins from each edge. The last has no end.
+
+    Their ratio is the rate of leaving or, with dates and whole edges, the chance on each date.
+    """
+    since, until, ended, dated = exposure
+    until_gone = until + (ended & dated)
+    beyond = [np.maximum(until_gone - np.maximum(since, edge), 0).sum() for edge in edges]
+    return np.histogram(until[ended], np.append(edges, np.inf))[0], -np.diff(beyond, append=0)
+
+
 def observed_terms(exposure: Exposure) -> Terms:
     """Equally likely lengths that have the mean and the shape of the survival curve."""
     curve = survival(exposure)

@@ -56,18 +56,8 @@ def weekdays(counts: Any) -> WeekdayProfile:
     groups = by_weekday(series)
     days = np.array([len(group) for group in groups])
     mean = np.array([group.mean() for group in groups])
-
-    # The exact Poisson interval, for arrivals that come in clumps as large as the dispersion.
-    # Student's t widens it, since the dispersion is itself an estimate.
-    spread, tail = dispersion_test(groups), LEVEL / 2
-    clump = spread["dispersion"] * (stats.t.isf(tail, spread["df"]) / stats.norm.isf(tail)) ** 2
-    low = np.nan_to_num(stats.gamma.ppf(tail, mean * days / clump, scale=clump / days))
-    high = stats.gamma.isf(tail, mean * days / clump + 1, scale=clump / days)
-    table = pd.DataFrame(
-        {"days": days, "mean": mean, "low": low, "high": high, "weight": mean / mean.mean()},
-        index=WEEKDAYS,
-    )
-
+    spread = dispersion_test(groups)
+    table = profile(days, mean, spread["dispersion"], spread["df"]).set_axis(WEEKDAYS)
     p = float(stats.f_oneway(*groups).pvalue)
     finding = "The weekdays differ" if p <= LEVEL else "The weekdays differ no more than by chance"
     verdict = (
@@ -75,6 +65,18 @@ def weekdays(counts: Any) -> WeekdayProfile:
         f"to {mean.max():,.2f} on {WEEKDAYS[mean.argmax()]}. Intervals are 95%."
     )
     return WeekdayProfile(table, verdict, p)
+
+
+def profile(days: Any, mean: np.ndarray, dispersion: float, df: float) -> pd.DataFrame:
+    # The exact Poisson interval, for arrivals that come in clumps as large as the dispersion.
+    # Student's t widens it, since the dispersion is itself an estimate.
+    tail = LEVEL / 2
+    clump = dispersion * (stats.t.isf(tail, df) / stats.norm.isf(tail)) ** 2
+    low = np.nan_to_num(stats.gamma.ppf(tail, mean * days / clump, scale=clump / days))
+    high = stats.gamma.isf(tail, mean * days / clump + 1, scale=clump / days)
+    return pd.DataFrame(
+        {"days": days, "mean": mean, "low": low, "high": high, "weight": mean / mean.mean()}
+    )
 
 
 def by_weekday(counts: pd.Series) -> list[np.ndarray]:

@@ -45,18 +45,16 @@ class Records:
         """Kaplan-Meier in reverse: the share of stays that can be watched beyond each length."""
         return np.cumprod(1 - self.censored / np.maximum(self.at_risk - self.finished, 1))
 
+    def log_likelihood(self, law: Family) -> float:
+        (ended_at, exits), (open_at, inside) = self._ended_and_open
+        density = log_chance(law, ended_at) if self.rounded else law.log_density(ended_at)
+        tail = (inside * self.log_longer(law, open_at)).sum() if len(inside) else 0
+        return (exits * density).sum() + tail
+
     @cached_property
-    def log_likelihood(self) -> Callable[[Family], float]:
-        ended, open_ = self.finished > 0, self.censored > 0
-        ended_at, exits = self.lengths[ended], self.finished[ended]
-        open_at, inside = self.lengths[open_], self.censored[open_]
-
-        def total(law: Family) -> float:
-            density = log_chance(law, ended_at) if self.rounded else law.log_density(ended_at)
-            tail = (inside * self.log_longer(law, open_at)).sum() if len(inside) else 0
-            return (exits * density).sum() + tail
-
-        return total
+    def _ended_and_open(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        kinds = self.finished, self.censored
+        return [(self.lengths[stays > 0], stays[stays > 0]) for stays in kinds]
 
     @np.errstate(all="ignore")
     def log_longer(self, law: Family, lengths: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Whether the level of daily counts holds steady over time."""
 
+import inspect
 import math
 import warnings
 from typing import Any
@@ -37,7 +38,7 @@ def stationarity(counts: Any) -> Finding:
     if has_dates(series):
         rows |= dict(zip(WEEKDAYS, map(_tests, by_weekday(series)), strict=True))
     columns = ["days", "adf", "adf_p", "kpss", "kpss_p", "reading"]
-    table = pd.DataFrame(rows.values(), list(rows), columns).astype({"reading": "str"})
+    table = pd.DataFrame(rows.values(), list(rows), columns).astype({"reading": object})
     tested = table.index[table["reading"].isna()]
     if "all days" not in tested:
         raise ValueError(f"counts cannot be tested: the series is {rows['all days']['reading']}")
@@ -47,6 +48,7 @@ def stationarity(counts: Any) -> Finding:
     rejected = table.loc[tested, ["adf_p", "kpss_p"]] <= LEVEL
     readings = [READINGS[walk, level] for walk, level in rejected.to_numpy()]
     table.loc[tested, "reading"] = [word for word, _ in readings]
+    table = table.astype({"reading": str})
     verdict = (
         f"{readings[0][1]}{_on_weekdays(table.iloc[1:])} Dickey-Fuller's null is a random walk, "
         "so a small p speaks against one; KPSS's null is a steady level, so a small p speaks for "
@@ -77,19 +79,15 @@ def _tests(values: np.ndarray) -> dict[str, Any]:
     # Schwert's rule, capped because a year has only 52 Mondays. Choosing by AIC takes too few
     # lags for a wandering level under counting noise, and so rejects true random walks.
     lags = min(math.ceil(12 * (days / 100) ** 0.25), days // 20)
+    # From 0.15 on, statsmodels asks which kind of result is wanted.
+    plain = dict.fromkeys(inspect.signature(kpss).parameters.keys() & {"result_object"}, False)
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         # KPSS warns when its p-value is off its table, which is not used here; the regression
         # warns when sparse counts make its lags collinear.
         warnings.simplefilter("ignore", ModelWarning)
-        walk = adfuller(values, lags, autolag=None, result_object=True)
-        level = kpss(values, nlags=math.isqrt(days) // 2, result_object=True)
-    return {
-        "days": days,
-        "adf": walk.statistic,
-        "adf_p": walk.pvalue,
-        "kpss": level.statistic,
-        "kpss_p": kpss_p(level.statistic),
-    }
+        walk, walk_p, *_ = adfuller(values, lags, autolag=None, **plain)
+        level, *_ = kpss(values, nlags=math.isqrt(days) // 2, **plain)
+    return {"days": days, "adf": walk, "adf_p": walk_p, "kpss": level, "kpss_p": kpss_p(level)}
 
 
 def kpss_p(statistic: float) -> float:

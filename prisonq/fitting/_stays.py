@@ -54,7 +54,8 @@ def fit_stays(
             that the records cover minus entry. Give only stays that began within the records.
         censored: True for each stay that has not ended.
         resolution: the step of the clock, in days: 1 for dates, 1 / 24 for hours, 0 for
-            unrounded stays. By default, the longest part of a day that divides every stay.
+            unrounded stays. By default, the longest part of a day that divides every stay, or
+            the coarser clock where the stays mix two.
 
     >>> rng = np.random.default_rng(0)
     >>> synthetic = np.floor(rng.random(500) + rng.lognormal(3, 1, 500))
@@ -62,9 +63,9 @@ def fit_stays(
     >>> fit.terms
     Terms(family='lognormal', cv=1.17...)
     """
-    lengths, inside, step = recorded_stays(days, censored, resolution)
-    resamples = whole(resamples, "resamples", MIN_RESAMPLES)
     rng = np.random.default_rng(whole(seed, "seed"))
+    lengths, inside, step, finer = recorded_stays(days, censored, resolution, rng)
+    resamples = whole(resamples, "resamples", MIN_RESAMPLES)
     records = Records(lengths, inside, rounded=step > 0)
     laws = {family: likeliest(family, records) for family in FAMILIES}
     rows = {
@@ -80,7 +81,7 @@ def fit_stays(
     table = pd.DataFrame.from_dict(rows, orient="index")
     best = table["aic"].idxmin()
     cv = None if best == "exponential" else np.clip(laws[best].cv(), MIN_CV, MAX_CV)
-    verdict = _verdict(table, best, records, step)
+    verdict = _verdict(table, best, records, step, finer)
     return StaysFit(table, verdict, best, Terms(best, cv), step, records, laws)
 
 
@@ -135,18 +136,20 @@ def _log_shape_range(family: str) -> tuple[float, float]:
     return low, high
 
 
-def _verdict(table: pd.DataFrame, best: str, records: Records, step: float) -> str:
+def _verdict(table: pd.DataFrame, best: str, records: Records, step: float, finer: int) -> str:
     inside = records.censored.sum()
     unit = f"{step:g} days" if step > 1 else f"{step * SECONDS_A_DAY:,g} s"
     recorded = "unrounded" if step == 0 else "in whole days" if step == 1 else f"in steps of {unit}"
     sentences = [f"{records.size:,} stays, {recorded}, {inside:,.0f} of them censored."]
+    if finer:
+        sentences += [f"{finer:,} were recorded more finely, and are rounded like the others."]
     kept, row = table.index[table["p"] > LEVEL], table.loc[best]
     if kept.empty:
         sentences += [
             f"All four families are rejected. The best by AIC is {best}, at a distance of "
             f"{100 * row['ks']:.1f} percentage points from the data; with many stays even a small "
-            "gap rejects. To simulate the stays as they are, use Terms('resampled', sample=...)"
-            + (", but finished stays alone hold too few long ones." if inside else ".")
+            "gap rejects. To simulate the stays as they are, use the Terms('resampled', ...) in "
+            "the `terms` of `estimate`, which allow for those still inside."
         ]
     else:
         outcome = "not rejected" if best in kept else "rejected"

@@ -77,9 +77,8 @@ def change_found(rng, rows, **year):
 
 def stays_rejected(rng, family, law=None, size=200, **recording):
     """One row of `fit_stays`, which would take four times as long."""
-    lengths, inside, step = recorded_stays(
-        *stays(rng, law or LAWS[family], size, **recording), None
-    )
+    days, censored = stays(rng, law or LAWS[family], size, **recording)
+    lengths, inside, step, _ = recorded_stays(days, censored, None, rng)
     records = Records(lengths, inside, rounded=step > 0)
     return ks_p(family, likeliest(family, records), records, RESAMPLES, rng) <= 0.05
 
