@@ -69,6 +69,58 @@ def random_network(seed, credit, harsh=False):
     return from_arrays((sizes * scale).round().clip(3), inflow * scale, terms, routing, credit)
 
 
+def care_pathway(seed):
+    """2 to 6 wards of 2 to 60 beds, without credit or loops.
+
+    One ward is offered 0.85 to 1.02 times what it can hold, and the others 0.4 to 0.9 times.
+    """
+    rng = np.random.default_rng([21, seed])
+    count = rng.integers(2, 7)
+    links = np.triu(rng.random((count, count)) < 0.2, 1)
+    for j in range(1, count):
+        links[rng.integers(max(j - 2, 0), j), j] = True
+    routing = links * rng.uniform(0.2, 1, (count, count))
+    routing *= rng.uniform(0.3, 1, (count, 1)) / routing.sum(axis=1, keepdims=True).clip(1e-9)
+    inflow = rng.uniform(0.05, 0.5, count) * (rng.random(count) < 0.2)
+    inflow[0] = 1
+    cells = np.exp(rng.uniform(math.log(2), math.log(60), count)).round()
+    loads = rng.uniform(0.4, 0.9, count)
+    loads[rng.integers(count)] = rng.uniform(0.85, 1.02)
+    terms = loads * cells / np.linalg.solve(np.eye(count) - routing.T, inflow)
+    return from_arrays(cells, inflow, terms, routing, False)
+
+
+def network_with_places(seed, credit):
+    """A care pathway or, for odd seeds, a random network, with places at about half its prisons.
+
+    They number up to four times the root of the cells. One network in three has waiting lists too,
+    and without credit its inflow is then cut until no prison is offered over 0.6 to 0.95.
+    """
+    rng = np.random.default_rng([22, seed])
+    net = random_network(1000 + seed // 2, credit) if seed % 2 else care_pathway(1000 + seed)
+    count = len(net.cells)
+    chosen = rng.random(count) < 0.5
+    chosen[rng.integers(count)] = True
+    places = np.ceil(rng.uniform(0, 4, count) * np.sqrt(net.cells)) * chosen
+    inflow = net.inflow
+    if seed % 3 == 0:
+        places[chosen & (rng.random(count) < 0.7)] = math.inf
+        loads = np.linalg.solve(np.eye(count) - net.routing.T, inflow) * net.term / net.cells
+        inflow = inflow if credit else inflow * rng.uniform(0.6, 0.95) / loads.max()
+    return net.replace(inflow=inflow, credit=credit, places=places)
+
+
+def stroke_pathway():
+    """NHS BNSSG's use case for PathSimR, with its discharge delays added to the terms."""
+    return pq.Network(
+        {"HASU": 40, "ASU": 35, "SA1": 20, "SA2": 20},
+        {"HASU": 5.14},
+        {"HASU": 3.5475, "ASU": 8.19, "SA1": 25.855, "SA2": 25.855},
+        {"HASU": {"ASU": 0.42}, "ASU": {"SA1": 0.35, "SA2": 0.225}},
+        credit=False,
+    )
+
+
 def hard_networks():
     """The cases that a solver finds hardest, by name."""
     ring = {"A": {"B": 0.99}, "B": {"C": 0.99}, "C": {"A": 0.97}}

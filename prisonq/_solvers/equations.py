@@ -11,9 +11,12 @@ import numpy as np
 
 from prisonq._support.jit import compiled
 
-PRESSURE, HOLD, SOURCES, SPREAD = range(4)  # the unknowns, all logarithms
-COLUMNS = 9  # of a chain. FREE is summed apart, since 1 - FULL cancels in a saturated prison
-FULL, FREE, OCCUPIED, LINE, JOINING, LEAVING, LINE_VARIANCE, SMOOTHNESS, RELAXATION = range(COLUMNS)
+# The unknowns, all logarithms. A fifth is there only if people can skip from a place.
+PRESSURE, HOLD, SOURCES, SPREAD, SKIPPERS = range(5)
+# The columns of a chain. FULL is of cells and places, and LINE counts those who have no place.
+# FREE is summed apart, since 1 - FULL cancels in a saturated prison.
+FULL, FREE, OCCUPIED, LINE, QUEUE, OUTSIDE, JOINING, LEAVING = range(8)
+LINE_VARIANCE, SMOOTHNESS, RELAXATION, COLUMNS = range(8, 12)
 NEGLIGIBLE = 1e-14  # of the weight of the likeliest state
 MOST_SOURCES = 1e10  # stands in for the unlimited cells of a feeder
 LEAST_FEEDBACK = 0.05  # what a blocked cell costs a feeder with room to spare, against a full one
@@ -32,7 +35,8 @@ class System(NamedTuple):
     term: np.ndarray
     routing: np.ndarray
     credit: np.ndarray
-    fed: np.ndarray  # whether any other prison sends people here
+    places: np.ndarray
+    fed: np.ndarray  # whether another prison sends people here, or it has a waiting list
     cycles: np.ndarray  # a row each: its length, then its prisons with the first repeated
     # Working space
     chains: np.ndarray  # by [prison, FULL ... RELAXATION]
@@ -58,7 +62,7 @@ def nudged_residuals(system: System, unknowns: np.ndarray, out: np.ndarray) -> N
     A nudge changes one chain alone, which makes a Jacobian far cheaper than it looks.
     """
     for j in range(len(unknowns)):
-        for which in range(4):
+        for which in range(unknowns.shape[1]):
             kept = unknowns[j, which]
             unknowns[j, which] += NUDGE
             _isolate(system, j, unknowns[j])
@@ -70,63 +74,82 @@ def nudged_residuals(system: System, unknowns: np.ndarray, out: np.ndarray) -> N
 @helper
 def _isolate(system: System, j: int, unknowns: np.ndarray) -> None:
     """Sum prison j's chain outward from its mode, at a cost that grows as the root of its size."""
-    cells, outside, out = system.cells[j], system.inflow[j], system.chains[j]
+    cells, places, out = system.cells[j], system.places[j], system.chains[j]
+    outside, skipping = system.inflow[j], system.credit[j] / system.term[j]
+    if len(unknowns) > SKIPPERS:
+        outside += max(math.sinh(unknowns[SKIPPERS]), 0.0) / system.term[j]
     pressure, hold = system.fed[j] * math.exp(unknowns[PRESSURE]), math.exp(unknowns[HOLD])
     if cells == math.inf:
-        out[FULL] = out[LINE] = out[LINE_VARIANCE] = out[SMOOTHNESS] = 0
+        out[FULL] = out[LINE] = out[QUEUE] = out[LINE_VARIANCE] = out[SMOOTHNESS] = 0
         out[FREE], out[JOINING], out[LEAVING] = 1, pressure / hold, outside + pressure / hold
-        out[OCCUPIED], out[RELAXATION] = out[LEAVING] * hold, 1 / hold
+        out[OCCUPIED], out[RELAXATION], out[OUTSIDE] = out[LEAVING] * hold, 1 / hold, outside
         return
     sources, spread = math.hypot(math.exp(unknowns[SOURCES]), pressure), math.exp(unknowns[SPREAD])
-    skipping = system.credit[j] / system.term[j]
+    longest = pressure + places
+    if places == math.inf:  # all join alike, and as transfers they cannot make the chain unstable
+        outside, sources, longest = 0.0, math.inf, pressure
     # Written so that a long line is about as long as the pressure: in the arrival rate itself
     # the line is too steep for Newton's method.
-    inside = (cells / hold + pressure * skipping) * pressure / (1 + pressure)
+    inside = (cells / hold + longest * skipping) * pressure / (1 + pressure)
     inside *= 1 + pressure / sources
     usual = min((outside + inside) * hold, cells)
     full_deaths = _deaths(cells, usual, spread) / hold
 
     # A state is the number of people beyond the cells: negative while some are free.
-    if usual < cells:
-        mode = np.floor(usual - cells)
-    else:
-        mode = np.floor(max(inside - full_deaths, 0) / (inside / sources + skipping + 1e-300))
-    centre, line_centre = max(cells + min(mode, 0.0), 0.0), max(mode, 0.0)
+    mode = usual - cells
+    if usual == cells:
+        mode = min(max(outside + inside - full_deaths, 0) / (skipping + 1e-300), places)
+        surplus = max(inside - full_deaths - mode * skipping, 0) * (mode == places)
+        mode += surplus / (inside / sources + skipping + 1e-300)
+    mode = np.floor(mode)
+    centre, line_centre = max(cells + min(mode, 0.0), 0.0), max(mode - places, 0.0)
     total = full = free = joining = leaving = taken = taken_squared = line = line_squared = 0.0
+    queue = beyond = beyond_squared = 0.0
     for step in (1.0, -1.0):
         state, weight = mode, 1.0
         while weight > 0:
             occupied, waiting = max(cells + min(state, 0.0), 0.0), max(state, 0.0)
-            arriving = inside * max(1 - waiting / sources, 0.0)
+            held, room = max(state - places, 0.0), state < places
+            arriving = inside * max(1 - held / sources, 0.0)
             deaths = full_deaths if state >= 0 else _deaths(occupied, usual, spread) / hold
+            up, down = arriving + outside * room, deaths + waiting * skipping
             if state != mode:  # the weight so far lacks this state's side of the balance
-                weight /= (
-                    deaths + waiting * skipping if step > 0 else arriving + outside * (state < 0)
-                )
+                weight /= down if step > 0 else up
+            if state == 0 and places == math.inf and not skipping:
+                # From here on the weights are a geometric series, which counts as one state.
+                waiting, up = inside / (full_deaths - inside), 0.0
+                weight *= 1 + waiting
+                beyond_squared += weight * waiting * (1 + waiting)
             if step > 0 or state != mode:
                 total += weight
-                full += weight * (state >= 0)
-                free += weight * (state < 0)
+                full += weight * (not room)
+                free += weight * room
                 joining += weight * arriving
                 leaving += weight * deaths
                 taken += weight * (occupied - centre)
                 taken_squared += weight * (occupied - centre) ** 2
-                line += weight * (waiting - line_centre)
-                line_squared += weight * (waiting - line_centre) ** 2
-            rate = arriving + outside * (state < 0) if step > 0 else deaths + waiting * skipping
+                line += weight * (held - line_centre)
+                line_squared += weight * (held - line_centre) ** 2
+                queue += weight * min(waiting, places)
+                beyond += weight * (waiting - max(mode, 0.0))
+                beyond_squared += weight * (waiting - max(mode, 0.0)) ** 2
             if weight <= NEGLIGIBLE:
                 break
-            state, weight = state + step, weight * rate
+            state, weight = state + step, weight * (up if step > 0 else down)
     taken, line = taken / total, line / total
     taken_variance = taken_squared / total - taken**2
-    out[FULL], out[FREE] = full / total, free / total
+    out[FULL], out[FREE], out[OUTSIDE] = full / total, free / total, outside
     out[JOINING], out[LEAVING] = joining / total, leaving / total
-    out[OCCUPIED], out[LINE] = centre + taken, line_centre + line
+    out[OCCUPIED], out[LINE], out[QUEUE] = centre + taken, line_centre + line, queue / total
     out[LINE_VARIANCE] = line_squared / total - line**2
     unbounded_variance = out[OCCUPIED] * (1 + spread) / 2
     out[SMOOTHNESS] = max(1 - taken_variance / unbounded_variance, 0.0)
-    variance = taken_variance + out[LINE_VARIANCE] + 2 * out[LINE] * (cells - out[OCCUPIED])
-    out[RELAXATION] = (out[LEAVING] + skipping * out[LINE]) / max(variance, 1e-300)
+    waiting, waiting_variance = (
+        out[LINE] + out[QUEUE],
+        beyond_squared / total - (beyond / total) ** 2,
+    )
+    variance = taken_variance + waiting_variance + 2 * waiting * (cells - out[OCCUPIED])
+    out[RELAXATION] = (out[LEAVING] + skipping * waiting) / max(variance, 1e-300)
 
 
 @helper
@@ -154,7 +177,13 @@ def _couple(system: System, unknowns: np.ndarray, out: np.ndarray) -> None:
         needed = system.term[j] * (1 + due[j, j]) + blocked / own[LEAVING]
         out[j, HOLD] = math.log(hold / needed)
 
-        sent = feedback = excess = 0.0
+        skippers = feedback = excess = 0.0
+        if unknowns.shape[1] > SKIPPERS:
+            for i in range(count):
+                skips = chains[i, QUEUE] * system.credit[i] / system.term[i]
+                skippers += skips * system.routing[i, j]
+            out[j, SKIPPERS] = unknowns[j, SKIPPERS] - math.asinh(skippers * system.term[j])
+        sent = system.inflow[j] + skippers if system.places[j] == math.inf else 0.0
         for i in range(count):
             if i == j:
                 continue
@@ -168,7 +197,7 @@ def _couple(system: System, unknowns: np.ndarray, out: np.ndarray) -> None:
             if flow and cells < math.inf:
                 feedback += flow**2 * (other[SMOOTHNESS] / other[OCCUPIED] + LEAST_FEEDBACK / cells)
                 # A feeder that sends people home passes on a smoother stream than a Poisson one.
-                lost_load = system.inflow[i] * other[FULL] * other[OCCUPIED] / other[LEAVING]
+                lost_load = other[OUTSIDE] * other[FULL] * other[OCCUPIED] / other[LEAVING]
                 lacking = lost_load * (cells - other[OCCUPIED])
                 excess -= (flow * hold / other[OCCUPIED]) ** 2 * lacking * prompt
         relative = 2 * excess / own[OCCUPIED]

@@ -17,7 +17,7 @@ MAX_PRISONS = 200
 MAX_CYCLES = 1_000
 TOLERANCE = 1e-8
 LONGEST_STEP = 3.0  # in a logarithm
-ENDLESS_LINE = 2e4  # held in unlimited cells, this is a load within about 0.01% of the limit
+ENDLESS_LINE = 2e4  # in unlimited cells or places, a load within about 0.01% of the limit
 
 
 class Refined(NamedTuple):
@@ -33,15 +33,17 @@ class Refined(NamedTuple):
             chains[:, self.used] = self.steps
         open_to_outside = self.totals.arrivals > 0
         return [
-            {"occupied": c[eq.OCCUPIED], "line": c[eq.LINE], "loss": c[eq.FULL] * open_to_outside}
+            {
+                "occupied": c[eq.OCCUPIED],
+                "line": c[eq.LINE] + c[eq.QUEUE],
+                "loss": c[eq.FULL] * open_to_outside,
+            }
             for c in chains.swapaxes(1, 2)
         ]
 
 
 def solve_refined(net: Arrays, start: np.ndarray | None = None) -> Refined:
     refuse_unsolvable(net)
-    if net.places.any():
-        raise ValueError("the refined method does not follow places: use simulate")
     names = net.prisons
     if len(names) > MAX_PRISONS:
         raise ValueError(
@@ -49,9 +51,8 @@ def solve_refined(net: Arrays, start: np.ndarray | None = None) -> Refined:
         )
     used = reachable(net.inflow > 0, net.routing)
     totals, relaxation = np.zeros((8, len(names))), np.full(len(names), math.inf)
-    totals[-1] = 1
     if not used.any():
-        return Refined(Totals(*totals), np.zeros((0, 4)), relaxation, [], used)
+        return Refined(_for_a_day(totals), np.zeros((0, 4)), relaxation, [], used)
     part = net if used.all() else net.only(used)
     system, steps = _system(part), list[np.ndarray]()
     with np.errstate(all="ignore"):  # a wild trial step may overflow, and is then refused
@@ -63,20 +64,42 @@ def solve_refined(net: Arrays, start: np.ndarray | None = None) -> Refined:
             light = part._replace(inflow=part.inflow / 2 / heaviest)
             guess = _first_guess(light, system)
             unknowns = _let_lines_fill(system, guess, steps, np.array(names, object)[used])
-    totals[:-1, used] = _totals(part, system)
+    totals[:, used] = _totals(part, system)
     relaxation[used] = system.chains[:, eq.RELAXATION]
-    return Refined(Totals(*totals), unknowns, relaxation, steps, used)
+    return Refined(_for_a_day(totals), unknowns, relaxation, steps, used)
 
 
 def line_time_scales(net: Arrays) -> tuple[float, float]:
     """In days: the memory of the slowest prison, and the time that the lines take to fill."""
-    if len(net.cells) > MAX_PRISONS or not net.solvable or net.places.any():
-        return 0.0, 0.0
-    solved = solve_refined(net)
+    if not net.solvable or len(net.cells) > MAX_PRISONS:
+        return _lists_alone(net)
+    try:
+        solved = solve_refined(net)
+    except ConvergenceError:
+        return _lists_alone(net) if net.routing.any() else (0.0, 0.0)
     line, visits = solved.totals.line * ~net.credit, solved.totals.entries
     # A line fills by its surplus of arrivals, or by diffusion if that is quicker.
     growth = np.maximum(net.visits() - visits, ratio(visits, line))
-    return float(1 / solved.relaxation.min()), float(ratio(line, growth).sum())
+    # A line in places has a geometric tail, which remembers twice as long as its variance says.
+    memory = (1 + (net.places > 0) * ~net.credit) / solved.relaxation
+    return float(memory.max()), float(ratio(line, growth).sum())
+
+
+def _lists_alone(net: Arrays) -> tuple[float, float]:
+    """`line_time_scales` of each prison on its own, with only the people who wait in places."""
+    waits = (net.places > 0) & ~net.credit
+    work = net.visits(loss=1.0 * ((net.places == 0) & np.isfinite(net.cells)[net.home])) * net.term
+    load, places = net.per_prison(work * waits), net.per_prison(np.where(waits, net.places, 0))
+    term = ratio(net.per_prison(work * waits * net.term), load)  # keeps the variance of the work
+    scales = [(0.0, 0.0)]
+    for j in np.flatnonzero(load):
+        one = net.only(np.arange(len(waits)) == np.argmax(waits & (net.home == j)))
+        one = one._replace(inflow=load[[j]] / term[j], term=term[[j]], places=places[[j]])
+        scales.append(
+            line_time_scales(one._replace(routing=0 * one.routing, overflow=0 * one.routing))
+        )
+    memory, filling = np.max(scales, axis=0).tolist()
+    return memory, filling
 
 
 def _system(net: Arrays) -> eq.System:
@@ -84,21 +107,25 @@ def _system(net: Arrays) -> eq.System:
     links = (net.routing > 0) & ~np.eye(count, dtype=bool)
     cycles = _cycles(links.tobytes(), net.credit.tobytes())
     space = np.zeros((count, eq.COLUMNS)), np.zeros((count, count)), np.zeros((count, count))
-    return eq.System(*net[:5], links.sum(axis=0) > 0, cycles, *space, np.zeros(count))
+    places = np.where(np.isinf(net.cells), 0.0, net.places)
+    fed = links.any(axis=0) | np.isinf(places)
+    return eq.System(*net[:5], places, fed, cycles, *space, np.zeros(count))
 
 
 def _first_guess(net: Arrays, system: eq.System) -> np.ndarray:
     """People as a fluid: a prison takes what fits, and the surplus of its transfers waits."""
     own = np.minimum(net.routing.diagonal(), 1 - 1e-9)
     transfers, hold = net.routing - np.diag(own), net.term / (1 - own)
-    admitted = np.minimum(net.inflow, net.cells / hold)
-    sent = net._replace(inflow=admitted).visits() @ transfers + 1e-300
+    admitted, listed = np.minimum(net.inflow, net.cells / hold), np.isinf(system.places)
+    sent = net._replace(inflow=admitted).visits() @ transfers + net.inflow * listed + 1e-300
     surplus = np.maximum(sent * hold - net.cells, 0)
-    share = np.minimum(sent * hold / net.cells, 1 - 1 / (1 + np.sqrt(net.cells)))
+    load = sent * hold / net.cells
+    share = np.minimum(load, np.where(listed & (load < 1), 1, 1 - 1 / (1 + np.sqrt(net.cells))))
     pressure = np.where(np.isinf(net.cells), sent * hold, share / (1 - share) + surplus / 2)
     sources = np.minimum(net.cells, eq.MOST_SOURCES) @ (transfers > 0)
-    guess = np.ones((len(sent), 4))
-    guess[:, eq.HOLD] = hold + transfers @ (surplus / 2 / sent)
+    sources[sources == 0] = eq.MOST_SOURCES
+    guess = np.ones((len(sent), eq.SKIPPERS + (net.credit & (net.places > 0)).any()))
+    guess[:, eq.HOLD] = hold + transfers @ (surplus / 2 / sent * ~listed)
     guess[system.fed, eq.PRESSURE] = pressure[system.fed]
     guess[system.fed, eq.SOURCES] = sources[system.fed]
     return np.log(guess)
@@ -181,23 +208,29 @@ def _let_lines_fill(
         unknowns, errors, size = trial, trial_errors, trial_size
         pace = min(pace * (3 if surprise < 0.3 else 1), 1e12)
         steps.append(system.chains.copy())
-        unheld = system.waiting[np.isinf(system.cells)].sum(axis=0) * ~system.credit
+        unheld = system.waiting[np.isinf(system.cells)].sum(axis=0)
+        unheld += system.chains[:, eq.QUEUE] * np.isinf(system.places)
         endless = (unheld > ENDLESS_LINE) & (unheld > 0.99 * system.waiting.sum(axis=0))
+        endless &= ~system.credit
         if endless.any():
             raise suspected_overload("the refined method", names[endless.argmax()])
     raise ConvergenceError("the refined method did not converge on this network: simulate it")
 
 
 def _totals(net: Arrays, system: eq.System) -> tuple[np.ndarray, ...]:
-    """The first seven totals, from the chains at the root."""
+    """The first seven totals and the queue, from the chains at the root."""
     if system.credit.all():
         eq.exchange(system)
-    chains, line = system.chains, system.waiting.sum(axis=0)
-    visits = net._replace(inflow=system.inflow * chains[:, eq.FREE]).visits()
-    skips = line / system.term * system.credit
-    occupied = np.minimum(chains[:, eq.OCCUPIED], system.cells)
-    lost = system.inflow * chains[:, eq.FULL]
-    return occupied, system.waiting.sum(axis=1), line, visits - skips, skips, system.inflow, lost
+    full, free, occupied, queue = system.chains.T[[eq.FULL, eq.FREE, eq.OCCUPIED, eq.QUEUE]]
+    blocked, line = system.waiting.sum(axis=1), system.waiting.sum(axis=0) + queue
+    skips, skippers = line / net.term * net.credit, (queue / net.term * net.credit) @ net.routing
+    visits = net._replace(inflow=net.inflow * free - skippers * full).visits()
+    arrivals, occupied = net.inflow + skippers, np.minimum(occupied, net.cells)
+    return occupied, blocked, line, visits - skips, skips, arrivals, arrivals * full, queue
+
+
+def _for_a_day(rows: np.ndarray) -> Totals:
+    return Totals(*rows[:-1], np.ones(rows.shape[1]), queue=rows[-1])
 
 
 @lru_cache(maxsize=16)

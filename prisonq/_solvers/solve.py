@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from prisonq._model.network import Network, arrays_of
-from prisonq._model.results import MEASURES, Result, as_table
+from prisonq._model.results import MEASURES, Result, as_table, columns
 from prisonq._solvers.doubt import doubt
 from prisonq._solvers.stability import refuse_certain_overload, refuse_unsolvable
 from prisonq._support.checks import ReliabilityWarning, one_of
@@ -53,7 +53,8 @@ class ExactSolution(Solution):
     """An exact solution, with the chain behind it.
 
     `states` has a row a state: how many are `serving` at each prison, each prison's `line` (where
-    its people are held, head first), and the `probability`. `rates` is the sparse generator matrix.
+    those blocked for it are held, head first), the `queue` ahead of them where it has places, and
+    the `probability`. `rates` is the sparse generator matrix.
 
     >>> import prisonq as pq
     >>> net = pq.Network({"A": 1}, {"A": 3}, {"A": 1})
@@ -75,8 +76,12 @@ def solve(net: Network, method: str = "refined") -> Solution:
         method: "refined", a decomposition that follows skips and exchanges; "paper", the paper's
             CellNet as printed; or "exact", the Markov chain, up to 100,000 states.
 
+    The refined and exact methods follow places. For groups and overflow, use `simulate`.
+    The refined method warns with `ReliabilityWarning` where it may be over a point off.
+
     Raises:
-        NoSteadyStateError: unlimited cells overload a prison without credit.
+        NoSteadyStateError: an unlimited line grows for ever. Where that is only an approximation's
+            guess the message says so, and the error is a `ConvergenceError` too.
         ConvergenceError: the iteration did not settle.
 
     >>> import prisonq as pq
@@ -86,19 +91,20 @@ def solve(net: Network, method: str = "refined") -> Solution:
     arrays, names = arrays_of(net), list(arrays_of(net).prisons)
     one_of(method, "method", list(METHODS))
     refuse_unsolvable(arrays)
-    refuse_certain_overload(arrays)
+    refuse_certain_overload(arrays, markovian=True)
     # Each solver is imported on first use, since together they would double the import time.
     if method == "refined":
         from prisonq._solvers.refined import solve_refined
 
         solved = solve_refined(arrays)
         if reason := doubt(arrays, solved.totals):
-            from prisonq._solvers.exact import fits
+            from prisonq._solvers.exact import MAX_STATES, count_states
 
-            engine = "method='exact'" if fits(arrays) else "simulate"
+            fits = count_states(arrays.only(arrays.used())) <= MAX_STATES
+            engine = "method='exact'" if fits else "simulate"
             warnings.warn(f"{reason}: use {engine}", ReliabilityWarning, stacklevel=2)
-        table = as_table(solved.totals.measures(arrays.cells), net)
-        return Solution(net, table, method, len(solved.steps), solved.history)
+        table = as_table(solved.totals.measures(arrays.cells, columns(arrays)), net)
+        return Solution(net, table, method, len(solved.steps), solved.history, totals=solved.totals)
     if method == "paper":
         from prisonq._solvers.paper import solve_paper
 
@@ -108,17 +114,20 @@ def solve(net: Network, method: str = "refined") -> Solution:
         sojourn = (steps[-1]["service time"] + wait) * (totals.entries > 0)
         for measure, days in {"wait": wait, "sojourn": sojourn, "stay": sojourn}.items():
             values[:, MEASURES.index(measure)] = days
-        return Solution(net, as_table(values, net), method, len(steps), partial(list, steps))
+        table = as_table(values, net)
+        return Solution(net, table, method, len(steps), partial(list, steps), totals=totals)
     from prisonq._solvers.exact import solve_exact
 
     chain = solve_exact(arrays)
-    columns: dict[str, Any] = {}
+    parts: dict[str, Any] = {}
     for j, name in enumerate(names):
-        columns[f"serving {name}"] = [state.serving[j] for state in chain.states]
+        parts[f"serving {name}"] = [state.serving[j] for state in chain.states]
     for j, name in enumerate(names):
         lines = [state.lines[j] for state in chain.states]
         named = {line: tuple(names[i] for i in line) for line in set(lines)}
-        columns[f"line {name}"] = [named[line] for line in lines]
-    states = pd.DataFrame(columns | {"probability": chain.probabilities}).rename_axis("state")
-    table = as_table(chain.totals.measures(arrays.cells), net)
-    return ExactSolution(net, table, method, 0, list, states, chain.rates)
+        parts[f"line {name}"] = [named[line] for line in lines]
+    for j in np.flatnonzero(arrays.places):
+        parts[f"queue {names[j]}"] = [state.queues[j] for state in chain.states]
+    states = pd.DataFrame(parts | {"probability": chain.probabilities}).rename_axis("state")
+    table = as_table(chain.totals.measures(arrays.cells, columns(arrays)), net)
+    return ExactSolution(net, table, method, 0, list, states, chain.rates, totals=chain.totals)

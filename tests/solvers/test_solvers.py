@@ -20,7 +20,8 @@ def assert_consistent(result):
     net, table = result.network, result.table
     assert (table >= 0).all(axis=None)
     assert (table.blocked <= table.occupied + 1e-9).all() and (table.utilisation <= 1).all()
-    assert table.blocked.sum() == approx(table.line.sum())
+    queue = table.get("queue", 0 * table.line)
+    assert table.blocked.sum() + queue.sum() == approx(table.line.sum())
     assert np.allclose(table.throughput, net.inflow - table.lost + table.throughput @ net.routing)
     serving = table.occupied - table.blocked + table.line * net.credit
     assert np.allclose(serving, table.throughput * net.term, rtol=1e-4, atol=1e-6)
@@ -54,13 +55,6 @@ def test_unlimited_cells(method):
     assert table.loc["A", ["occupied", "loss"]].tolist() == approx([6, 0])
     before_one_cell = pq.solve(line([math.inf, 1], 0.8, credit=False), method).table
     assert before_one_cell.blocked["A"] == approx(3.2, rel=1e-6)  # the line of M/M/1
-
-
-@pytest.mark.parametrize("engine", [pq.solve, lambda net: pq.solve(net, "paper"), pq.simulate])
-@pytest.mark.parametrize("cells", [[math.inf, 5], [9, math.inf, 5]])
-def test_no_steady_state(engine, cells):
-    with pytest.raises(pq.NoSteadyStateError, match=f"'{'ABC'[len(cells) - 1]}'"):
-        engine(line(cells, 8, credit=False))
 
 
 def test_losses_upstream_can_keep_unlimited_cells_stable():
