@@ -5,11 +5,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from prisonq._support.tables.dates import is_open
+from prisonq._support.tables.dates import DAY, is_open
 from prisonq._support.tables.table import counted
 
 NEVER = 2**62  # the exit of someone still inside: later than any date, and safe to subtract from
-DAY = 86_400 * 10**6  # microseconds
 
 
 class Histories(NamedTuple):
@@ -68,25 +67,28 @@ def check_stays(
     for reason, mask in masks.items():
         faults[reason] = np.flatnonzero(mask & sound)
         sound &= ~mask
-    rows, duplicate = _in_order(rows.only(sound))
-    latest_exit = pd.Series(rows.exit).groupby(rows.person).cummax().to_numpy()
-    overlap = np.zeros(len(duplicate), bool)
-    overlap[1:] = (rows.person[1:] == rows.person[:-1]) & (rows.entry[1:] < latest_exit[:-1])
+    rows, duplicate = _in_order(rows if sound.all() else rows.only(sound))
+    follows, overlap = rows.person[1:] == rows.person[:-1], np.zeros(len(duplicate), bool)
+    if (follows & (rows.entry[1:] < rows.exit[:-1])).any():
+        latest_exit = pd.Series(rows.exit).groupby(rows.person).cummax().to_numpy()
+        overlap[1:] = follows & (rows.entry[1:] < latest_exit[:-1])
     faults["duplicate"] = np.sort(rows.row[duplicate])
     faults["overlap with an earlier stay"] = np.sort(rows.row[overlap & ~duplicate])
     found = {reason: positions for reason, positions in faults.items() if len(positions)}
-    return rows.only(~duplicate & ~overlap), found
+    return rows.only(~duplicate & ~overlap) if found else rows, found
 
 
 def _in_order(rows: Histories) -> tuple[Histories, np.ndarray]:
     """The rows by person, entry, exit and position, and which of them repeat an earlier one."""
     # One key sorts several times faster than four, and few rows tie on it.
-    key = rows.person * len(rows.row) + np.unique(rows.entry, return_inverse=True)[1]
+    key = (rows.person << 36) + (rows.entry >> 24)  # 17-second steps: 2**36 are 36,000 years
     order = np.argsort(key)
     key = key[order]
-    tied = (np.diff(key, prepend=-1) == 0) | (np.diff(key, append=-1) == 0)
+    tied = np.zeros(len(key), bool)
+    same = np.flatnonzero(key[1:] == key[:-1])
+    tied[same] = tied[same + 1] = True
     ties = order[tied]
-    order[tied] = ties[np.lexsort((ties, rows.exit[ties], key[tied]))]
+    order[tied] = ties[np.lexsort((ties, rows.exit[ties], rows.entry[ties], key[tied]))]
     rows = rows.only(order)
     duplicate = np.zeros(len(order), bool)
     duplicate[tied] = pd.DataFrame(np.transpose(rows.only(tied)[1:5])).duplicated()

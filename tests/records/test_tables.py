@@ -1,8 +1,11 @@
 """What the three readers share: bytes, layout, dates and numbers. All records are synthetic."""
 
+import bz2
+import csv
 import gzip
+import io
 import zipfile
-from datetime import datetime
+from datetime import datetime, time, timedelta
 
 import openpyxl
 import pandas as pd
@@ -14,6 +17,7 @@ from prisonq._model.network_file import read_network
 from prisonq._records.counts import read_counts
 from prisonq._records.stays import read_stays
 from prisonq._support.tables import source as _source
+from prisonq._support.tables.text import text_grid, text_rows
 
 STAYS = "nr,unit,in,out\n007,Fryslân,2024-01-13,2024-02-01\n7,NA,2024-01-02,\n"
 COLUMNS = {"person": "nr", "prison": "unit", "entry": "in", "exit": "out"}
@@ -39,6 +43,13 @@ def workbook(folder, **sheets):
     return folder / "file.xlsx"
 
 
+def zipped(files):
+    with zipfile.ZipFile(content := io.BytesIO(), "w") as archive:
+        for name, text in files.items():
+            archive.writestr(name, text)
+    return content.getvalue()
+
+
 def entries(folder, *texts, **options):
     content = "entry;exit\n" + "".join(f"{text};\n" for text in texts)
     return read_stays(saved(folder, content), **options)["entry"].tolist()
@@ -53,6 +64,14 @@ def inflows(folder, *texts, **options):
 SAME_STAYS = {
     **{name: STAYS.encode(name) for name in ["utf-8-sig", "utf-16", "utf-16-be", "utf-32"]},
     "gzip": gzip.compress(STAYS.encode()),
+    "zip": zipped({"data/": "", "data/stays.csv": STAYS, "__MACOSX/._stays.csv": ""}),
+    "parquet": pd.DataFrame(ROWS, columns=list(COLUMNS.values())).to_parquet(),
+    "serial dates": "nr,unit,in,out\n007,Fryslân,45304,45323.0\n7,NA,45293,2958465\n",
+    "all quoted": '"' + STAYS.replace(",", '","').replace("\n", '"\n"')[:-1],
+    "long cell": STAYS.replace("out", "out,note").replace("01\n", f'01,"{"x" * 200_000}"\n'),
+    "remark of several lines": STAYS.replace("out", "out,note").replace(
+        "01\n", '01,"late, tired\n2024-01-14, seen\nand, so, on, and, on"\n'
+    ),
     "semicolons": STAYS.replace(",", ";"),
     "tabs": STAYS.replace(",", "\t"),
     "bars": STAYS.replace(",", "|"),
@@ -118,15 +137,25 @@ def test_a_stored_number_is_exact_and_a_formula_without_one_warns(tmp_path):
         (b"PK\x03\x04 and no more", "not a readable xlsx"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1", "save it as plain xlsx"),
         (bytes(range(256)), "Expected CSV"),
+        (b"%PDF-1.7", "is a PDF file"),
+        (b"SQLite format 3\0", "is an SQLite file"),
+        ('\ufeff[{"nr": 1, "unit": "A"}]', "is a JSON file"),
+        ("<html><table>".encode("utf-16"), "is an HTML file"),
+        (bz2.compress(STAYS.encode()), "is a bz2 file"),
+        (zipped({"word/document.xml": ""}), "is a Word file"),
+        (zipped({"a.csv": STAYS, "b.csv": STAYS}), "'a.csv', 'b.csv'.*sheet="),
+        (b"PAR1 and no more", "damaged parquet"),
     ],
-    ids=range(10),
+    ids=range(18),
 )
 def test_a_broken_file_is_named_with_the_cause(tmp_path, content, message):
     with pytest.raises(ValueError, match=f"file.csv.*{message}"):
         read_stays(saved(tmp_path, content), **COLUMNS)
 
 
-@pytest.mark.parametrize("option", ["encoding", "timezone", "dayfirst", "bad_rows", "sheet"])
+@pytest.mark.parametrize(
+    "option", ["encoding", "timezone", "dayfirst", "bad_rows", "sheet", "unit"]
+)
 def test_a_mistyped_option_is_named(tmp_path, option):
     with pytest.raises(ValueError, match=f"{option}.*'sideways'"):
         read_stays(saved(tmp_path, STAYS), **COLUMNS, **{option: "sideways"})
@@ -157,6 +186,9 @@ def test_the_size_limit_holds_for_what_a_file_unpacks_to(tmp_path, monkeypatch, 
         ("5 mrt. 2024", "2024-03-05"),
         ("05-OKT-24", "2024-10-05"),
         ("March 5, 2024, 3 PM", "2024-03-05 15:00"),
+        ("45296,604167", "2024-01-05 14:30"),
+        ("1/13/2024 2:30\N{NARROW NO-BREAK SPACE}PM", "2024-01-13 14:30"),
+        ("5\N{NO-BREAK SPACE}jan\N{NO-BREAK SPACE}2024", "2024-01-05"),
         ("2024-01-05 24:00", "2024-01-06"),
         ("2024-01-05T10:00:00.25Z", "2024-01-05 10:00:00.25+00:00"),
         ("2024-01-05 10:00 -0330", "2024-01-05 13:30+00:00"),
@@ -170,7 +202,7 @@ def test_dates(tmp_path, text, expected):
 @pytest.mark.parametrize(
     "text",
     ["2023-02-29", "2024-13-01", "2024-01-00", "2024-01-01 25:00", "2024-01-01 10:60"]
-    + ["2024-01-01 13:00 PM", "2024-01-01 10:00 XYZ", "0001-01-01", "45292", "2024-01", "soon"],
+    + ["2024-01-01 13:00 PM", "2024-01-01 10:00 XYZ", "0001-01-01", "12345", "2024-01", "soon"],
 )
 def test_what_is_no_date_is_refused(tmp_path, text):
     with pytest.raises(ValueError, match=f"row 3, column 'entry' has '{text}', not a date"):
@@ -234,3 +266,64 @@ def test_a_number_that_may_be_a_thousand_times_larger_needs_a_choice(tmp_path):
         inflows(tmp_path, "1.234")
     assert inflows(tmp_path, "1.234", decimal=",") == [1234]
     assert inflows(tmp_path, "1.234", decimal=".") == [1.234]
+
+
+@pytest.mark.parametrize("above", [0, 200])
+@pytest.mark.parametrize("between", [0, 30])
+@pytest.mark.parametrize("row", ["2024-01-01,2024-01-02,{}", "{},2024-01-01,2024-01-02"])
+def test_stray_quotes_that_pair_up_swallow_no_rows(tmp_path, above, between, row):
+    remarks = ["ok"] * above + ['"late'] + ["ok"] * between + ['a cut of 5"', "ok"]
+    header = row.replace("2024-01-01", "entry").replace("2024-01-02", "exit").format("remark")
+    with pytest.raises(ValueError, match=f"row {above + 2}: a quote.*late"):
+        read_stays(saved(tmp_path, "\n".join([header, *map(row.format, remarks)])))
+
+
+@given(
+    st.lists(st.lists(st.text('a1 ,;"é', max_size=4), min_size=2, max_size=2), min_size=3),
+    st.sampled_from(["\n", "\r\n", "\r"]),
+    st.sampled_from([csv.QUOTE_ALL, csv.QUOTE_MINIMAL]),
+)
+def test_the_fast_and_the_careful_parser_agree(rows, line_end, quoting):
+    csv.writer(text := io.StringIO(), lineterminator=line_end, quoting=quoting).writerows(rows)
+    data = text.getvalue().encode()
+    fast = [row.values() for row in text_grid(data, ",", 2, 2).to_pylist()]
+    for found in (fast, list(text_rows("file", data, ","))[2:]):
+        assert [[cell.strip() for cell in row] for row in found] == [
+            [cell.strip() for cell in row] for row in rows[2:]
+        ]
+
+
+def test_sheets_are_named_by_number_too_and_can_be_joined(tmp_path):
+    years = {str(year): [["entry", "exit"], [datetime(year, 1, 1)]] for year in (2019, 2020)}
+    path = workbook(tmp_path, **years)
+    assert read_stays(path, sheet=2019)["entry"].dt.year.tolist() == [2019]
+    assert read_stays(path, sheet=[2020, "2019"])["entry"].dt.year.tolist() == [2020, 2019]
+    path = saved(tmp_path, zipped({"a.csv": STAYS, "b.txt": "Read me"}))
+    assert read_stays(path, **COLUMNS, sheet="a.csv").to_numpy().tolist() == ROWS
+
+
+def test_cells_of_time_duration_and_error_keep_their_meaning(tmp_path):
+    rows = [["day", "at", "stay"], [datetime(2024, 1, 1), time(22), timedelta(hours=30)]]
+    stays = read_stays(workbook(tmp_path, a=rows), entry=("day", "at"), length="stay")
+    assert stays["exit"].tolist() == [pd.Timestamp("2024-01-03 04:00")]
+    with pytest.raises(ValueError, match="row 2, column 'exit' has '#VALUE!'"):
+        read_stays(workbook(tmp_path, a=[["entry", "exit"], ["2024-01-01", "#VALUE!"]]))
+
+
+def test_a_cell_far_from_the_table_is_refused_before_it_fills_memory(tmp_path):
+    book = openpyxl.Workbook()
+    book.active["A1"] = book.active["XFD1000000"] = 1
+    book.save(tmp_path / "file.xlsx")
+    with pytest.raises(ValueError, match="sheet 'Sheet' cannot be read.*limit"):
+        read_counts(tmp_path / "file.xlsx")
+
+
+def test_a_frame_keeps_its_zone_and_its_errors_count_rows_as_iloc_does():
+    entry = pd.to_datetime(["2024-01-05", "2024-07-05"]).tz_localize("Europe/Amsterdam")
+    frame = pd.DataFrame({"id": [1e15, 7], "entry": entry, "exit": pd.NaT, "notes": [[1], {}]})
+    stays = read_stays(frame.assign(ward=pd.Categorical(["A", "B"])).set_index("id"), "id", "ward")
+    assert stays["person"].tolist() == ["1000000000000000", "7"]
+    assert stays["prison"].tolist() == ["A", "B"]
+    assert list(map(str, stays["entry"])) == list(map(str, entry))
+    with pytest.raises(ValueError, match="DataFrame: .*row 1, column 'exit' has 'soon'"):
+        read_stays(frame.assign(exit=[None, "soon"]))

@@ -1,4 +1,4 @@
-"""Dates and times in ISO, Dutch and US spelling.
+"""Dates and times in ISO, Dutch and US spelling, and as the serial numbers of spreadsheets.
 
 Texts that differ only in their digits have the same shape. Each shape is parsed once, and the
 digits of all its texts are then read as arrays, so millions of dates take seconds in any spelling.
@@ -11,10 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
+from prisonq._support.tables.cells import TEXT
 from prisonq._support.tables.table import Table
 
 A_DATE = "a date such as 2024-01-31, 31-01-2024 or 1/31/2024"
+DAY = 86_400 * 10**6  # microseconds
 OPEN_YEAR = 9999  # how databases write "not yet"
 _LAST_SHORT_YEAR = 68  # 68 is 2068 and 69 is 1969, as in POSIX
 
@@ -44,7 +47,10 @@ _SHAPES = [
         rf"{_NAME}\s(?P<day>00?),?\s{_YEAR}",
     )
 ]
-_ZEROS = str.maketrans("123456789", "0" * 9)
+_SERIAL = re.compile(r"(?P<serial>0{5}|0{7})(?:[.,](?P<fraction>0{1,9})0*)?")
+_SERIALS = 20_000, 73_050, 2_958_465  # 1954 to 2099, and the last day of 9999
+_ZEROS = bytes.maketrans(b"123456789", b"0" * 9)
+_MONTH_STARTS = np.arange("1800-01", "10000-02", dtype="M8[M]").astype("M8[us]")
 _FIELDS = np.dtype(
     [("year", "i2"), ("month", "i1"), ("day", "i1"), ("either", "?")]
     + [("microseconds", "i8"), ("offset", "f4")]
@@ -56,28 +62,68 @@ class Dates(NamedTuple):
 
     clock: np.ndarray  # as written; NaT where there is no date
     offset: np.ndarray  # minutes east of UTC; NaN where none is written
+    swapped: np.ndarray  # where there is a date only if day and month change places
 
 
 def is_date(text: str) -> bool:
-    return _match(text.translate(_ZEROS)) is not None
+    """Whether a text is written as a date. A serial number alone cannot show that it is one."""
+    match = _match(text.encode().translate(_ZEROS).decode())
+    return match is not None and match.re is not _SERIAL
 
 
 def read_dates(table: Table, columns: Sequence[int], dayfirst: bool | None) -> Dates:
     if dayfirst is not None and not isinstance(dayfirst, bool | np.bool_):
         raise ValueError(f"dayfirst must be True, False or None, not {dayfirst!r}")
-    fields = np.stack([_column_fields(table.columns[column]) for column in columns])
+    fields = np.zeros((len(columns), len(table.rows)), _FIELDS)
+    for column, found in zip(columns, fields, strict=True):
+        _fill(found, table.texts[column])
     if dayfirst is None:
         dayfirst = _settle_order(table, columns, fields)
     swap = fields["either"] & (not dayfirst)
     day = np.where(swap, fields["month"], fields["day"])
     month = np.where(swap, fields["day"], fields["month"])
-    months = ((fields["year"].astype(int) - 1970) * 12 + month - 1).astype("M8[M]")
-    days = months.astype("M8[D]") + (day - 1)
-    exists = (fields["year"] >= 1800) & (month >= 1) & (month <= 12)
-    exists &= days.astype("M8[M]") == months
-    clock = days + fields["microseconds"].astype("m8[us]")
-    clock[~exists] = np.datetime64("NaT")
-    return Dates(clock, fields["offset"].copy())
+    clock = midnights(fields["year"], month, day)
+    swapped = np.isnat(clock)
+    swapped[swapped] = ~np.isnat(midnights(fields["year"][swapped], day[swapped], month[swapped]))
+    clock += fields["microseconds"].view("m8[us]")
+    return Dates(clock, fields["offset"].copy(), swapped)
+
+
+def midnights(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> np.ndarray:
+    """The start of each of these days, or NaT where there is no such day."""
+    months = (year.astype("i4") - 1800) * 12 + (month - 1)
+    clock = _MONTH_STARTS.take(months, mode="clip")
+    clock.view("i8")[...] += (day.astype("i8") - 1) * DAY
+    exists = (year >= 1800) & (month >= 1) & (month <= 12) & (day >= 1)
+    clock[~exists | (clock >= _MONTH_STARTS.take(months + 1, mode="clip"))] = np.datetime64("NaT")
+    return clock
+
+
+def with_times(table: Table, column: int, dates: Dates, at: int) -> np.ndarray:
+    """Give row `at` of the dates the times of day in a column, and return which are unreadable."""
+    codes, texts = pd.factorize(np.where(table.holds(column), "", table.columns[column]))
+    # Spreadsheets store a time as part of a day, and hospital systems write 930 for 09:30.
+    if all(re.fullmatch(r"(0([.,]\d+)?)?", text) for text in texts):
+        parts = (float(text.replace(",", ".") or 0) for text in texts)
+        texts = [
+            str(datetime.timedelta(seconds=min(round(86_400 * part), 86_399))) for part in parts
+        ]
+    else:
+        digits = max((len(text) for text in texts if text.isdigit()), default=0)
+        texts = [
+            ":".join(re.findall("..", text.zfill(digits + digits % 2)))
+            if text.isdigit()
+            else re.sub(r"^[\d/.-]{8,10}[ T](?=\d)", "", text)  # a stand-in date may come first
+            for text in texts
+        ]
+    stamps = [f"2000-01-01 {text}".strip() for text in texts]
+    _fill(fields := np.zeros(len(stamps), _FIELDS), pa.array(stamps, TEXT))
+    fields, clock = fields[codes], dates.clock[at]
+    timed = ~table.holds(column) & ~is_open(clock)
+    bad = timed & ((fields["year"] == 0) | np.isnat(clock) & (fields["microseconds"] > 0))
+    clock[timed] = (clock.astype("M8[D]") + fields["microseconds"].view("m8[us]"))[timed]
+    np.copyto(dates.offset[at], fields["offset"], where=~np.isnan(fields["offset"]))
+    return bad
 
 
 def is_open(clock: np.ndarray) -> np.ndarray:
@@ -88,6 +134,7 @@ def moments(
     table: Table, columns: Sequence[int], dates: Dates, timezone: str | None
 ) -> list[pd.DatetimeIndex]:
     """The columns as times: in one zone if the file has offsets, and otherwise as written."""
+    timezone = table.zone if timezone is None else timezone
     try:
         zone = None if timezone is None else pd.DatetimeTZDtype(tz=timezone).tz
     except (KeyError, TypeError, ValueError):
@@ -117,7 +164,9 @@ def _settle_order(table: Table, columns: Sequence[int], fields: np.ndarray) -> b
         index, column = np.argwhere(mask.T)[0]
         return table.cell(index, columns[column])
 
-    first, second = fields["day"], fields["month"]
+    if not fields["either"].any():
+        return True
+    first, second = fields["day"].copy(), fields["month"].copy()
     low, high = np.minimum(first, second), np.maximum(first, second)
     matters = fields["either"] & (low >= 1) & (low <= 12) & (high <= 31) & (low < high)
     day_first, month_first = matters & (first > 12), matters & (second > 12)
@@ -134,30 +183,46 @@ def _settle_order(table: Table, columns: Sequence[int], fields: np.ndarray) -> b
 
 
 def _match(shape: str) -> re.Match[str] | None:
-    if len(shape) > 60:
-        return None
-    return next(filter(None, (pattern.fullmatch(shape.lower()) for pattern in _SHAPES)), None)
+    matches = (pattern.fullmatch(shape.lower()) for pattern in [*_SHAPES, _SERIAL])
+    return next(filter(None, matches), None) if len(shape) <= 60 else None
 
 
-def _column_fields(texts: np.ndarray) -> np.ndarray:
-    fields = np.zeros(len(texts), _FIELDS)
-    for start in range(0, len(texts), 100_000):  # in blocks, to keep memory down
-        block = texts[start : start + 100_000]
-        shapes = np.array("\0".join(block).translate(_ZEROS).split("\0"), object)
-        for shape, rows in pd.Series(shapes).groupby(shapes, sort=False).indices.items():
+def _fill(fields: np.ndarray, texts: pa.Array) -> None:
+    for start in range(0, len(texts), 50_000):  # in blocks, which stay in the processor's cache
+        block = pa.concat_arrays([texts[start : start + 50_000]])  # a copy that starts at 0
+        _, offsets, letters = block.buffers()
+        zeros = pa.py_buffer(letters.to_pybytes().translate(_ZEROS))
+        shapes = pa.Array.from_buffers(TEXT, len(block), [None, offsets, zeros]).dictionary_encode()
+        for code, shape in enumerate(shapes.dictionary.to_pylist()):
             if match := _match(shape):
-                fields[start + rows] = _shape_fields(block[rows], match)
-    return fields
+                rows = np.flatnonzero(shapes.indices.to_numpy() == code)
+                where = slice(len(block)) if len(rows) == len(block) else rows
+                fields[start:][where] = _shape_fields(block.take(rows), match)
 
 
-def _shape_fields(texts: np.ndarray, match: re.Match[str]) -> np.ndarray:
-    letters = np.frombuffer("".join(texts).encode("ascii", "replace"), "u1").reshape(len(texts), -1)
+def _shape_fields(texts: pa.Array, match: re.Match[str]) -> np.ndarray:
+    size = len(match.string.encode())
+    letters = np.frombuffer(texts.buffers()[2], "u1", len(texts) * size).reshape(-1, size)
     parts = {name: text for name, text in match.groupdict().items() if text}
+    fields = np.zeros(len(texts), _FIELDS)
 
     def number(name: str) -> np.ndarray:
-        digits = letters[:, slice(*match.span(name))] - ord("0")
-        return digits @ 10 ** np.arange(digits.shape[1])[::-1]
+        value = np.zeros(len(texts), "i4")
+        first = len(match.string[: match.start(name)].encode())
+        for place in range(first, first + len(parts.get(name, ""))):
+            value = value * 10 + (letters[:, place] - ord("0"))
+        return value
 
+    fraction = number("fraction") / 10 ** len(parts.get("fraction", ""))
+    if "serial" in parts:
+        serial, (low, high, never) = number("serial"), _SERIALS
+        valid = (serial >= low) & (serial <= high) | (serial == never)
+        fields["year"], fields["month"], fields["day"] = np.where(valid, 1899, 0), 12, 30
+        fields["microseconds"] = (
+            serial.astype("i8") * DAY + (fraction * 86_400).round().astype("i8") * 10**6
+        )
+        fields["offset"] = np.nan
+        return fields
     year, hour, minute, second = map(number, ("year", "hour", "minute", "second"))
     if len(parts["year"]) == 2:
         year += np.where(year <= _LAST_SHORT_YEAR, 2000, 1900)
@@ -167,11 +232,9 @@ def _shape_fields(texts: np.ndarray, match: re.Match[str]) -> np.ndarray:
         hour = hour % 12 + 12 * (parts["half"] == "p")
     offset = (60 * number("zone_hour") + number("zone_minute")) * int(parts.get("sign", "") + "1")
     offset += 60 * _ZONES[parts.get("zone", "z")]
-    fraction = number("fraction") * 10 ** (6 - len(parts.get("fraction", "")))
-    fields = np.zeros(len(texts), _FIELDS)
     fields["year"] = np.where(valid & (abs(offset) <= 14 * 60), year, 0)
     fields["month"] = _MONTHS[parts["name"]] if "name" in parts else number("month")
     fields["day"], fields["either"] = number("day"), "either" in parts
-    fields["microseconds"] = ((hour * 60 + minute) * 60 + second) * 10**6 + fraction
+    fields["microseconds"] = (((hour * 60 + minute) * 60 + second + fraction) * 10**6).round()
     fields["offset"] = offset if "zone" in parts or "sign" in parts else np.nan
     return fields
