@@ -3,9 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from prisonq._records.merged import MergedStays
+from prisonq._records.merged import SAMPLE, MergedStays
 from prisonq._records.observed import EstimatedNetwork, stays_of
-from prisonq._records.patterns import dispersion_given_weekday
 from prisonq._records.survival import survival
 
 FEW_EVENTS = 30  # a count of 30 has a relative error of about 18%
@@ -30,19 +29,9 @@ def of_stays(
         thin += _unfinished(stays)
     if stays.dated and (share := np.mean(stays.entry == stays.exit)) > 0.5:
         thin.append(f"{share:.0%} begin and end on one date, so their lengths need times of day")
-
-    admissions = pd.DataFrame(stays.count(stays.entry, stays.admitted), stays.days)
-    ceilings = {}
-    for j, own in enumerate(stays.each(stays.prison)):
-        times, inside = stays.head_count(own)
-        entered = np.unique(stays.entry[own])
-        after_entry = inside[times.searchsorted(entered[stays.in_window(entered)])]
-        mean = np.average(inside, weights=np.diff(times, append=stays.midnights[-1]))
-        if top := _ceiling(after_entry, mean):
-            own_admissions = admissions.loc[:, stays.home == j].sum(axis=1)
-            if not _scheduled(own_admissions if own_admissions.any() else admissions.sum(axis=1)):
-                ceilings[stays.prisons[j]] = top
-    return [f"{subject} {doubt}" for doubt in [selected, _full(ceilings), _thin(thin)] if doubt]
+    elif not stays.dated and _clocks_differ(stays) and net.term.min() * MATERIAL < 0.5:
+        thin.append("entries have a time of day and most exits none, so stays come out too short")
+    return [f"{subject} {doubt}" for doubt in [selected, _full(net), _thin(thin)] if doubt]
 
 
 def of_counts(net: EstimatedNetwork, window: str, days: int) -> list[str]:
@@ -57,12 +46,7 @@ def of_counts(net: EstimatedNetwork, window: str, days: int) -> list[str]:
             f"the head count moves from about {early:,.0f} to {late:,.0f}, so the window's means "
             "describe neither end, and a later start says more of today"
         )
-    # A head count rounded to tens piles up at its highest value without any ceiling.
-    exact = np.gcd.reduce(np.diff(heads.round()).astype(int)) <= 1
-    busy = heads[admissions.reindex(heads.index) != 0].round().to_numpy(int)
-    top = exact and not _scheduled(admissions.dropna()) and _ceiling(busy, heads.mean())
-    doubts = [_full({net.prisons[0]: top} if top else {}), _thin(thin)]
-    return [f"the counts {window} {doubt}" for doubt in doubts if doubt]
+    return [f"the counts {window} {doubt}" for doubt in [_full(net), _thin(thin)] if doubt]
 
 
 def listed(items: list[str]) -> str:
@@ -125,13 +109,11 @@ def _starts_empty(
     lead, span = max(opens - first, 0), max(closes - opens, 1)
     over, beyond = (np.maximum(lengths - days, 0) for days in (lead, lead + span))
     missing = max(((over**2 - beyond**2) / 2).sum() / lengths.sum(), over.mean())
-    if missing <= max(least * span, 1):
+    if missing <= max((MATERIAL if lead else least) * span, 1):
         return False
-    if chosen and inside[0]:
-        return True
-    # A window that opens with the oldest entry is empty in any export. But those who were already
-    # inside came one by one over a long time, and leave at the full rate.
-    entries, exits = np.sort(began), np.sort(ended[ended < np.inf])
+    # Any export is empty at its oldest entry. But where it has those who were already inside,
+    # they came one by one over a long time, and leave at the full rate.
+    entries, exits = np.sort(began)[strays:], np.sort(ended[ended < np.inf])[strays:]
     if (k := min(max(10, most // 10), len(exits) - 1)) < 1:
         return False
     slower = (exits[k] - exits[0] + 1) / (entries[k] - entries[0] + 1)
@@ -159,35 +141,27 @@ def _unfinished(stays: MergedStays) -> list[str]:
     for name, own in zip(stays.groups, stays.each(stays.group), strict=True):
         exposure = stays.exposure(own, *stays.watched)
         curve = survival(exposure)
-        if not exposure.ended.all() and curve.share[-1] * curve.tail > 0.1 * curve.mean:
+        if not exposure.ended.all() and curve.unseen > 0.1 * curve.mean:
             guessed.append(repr(name))
     doubt = f"so many are still inside at {listed(guessed)} that the mean stay rests on a guess"
     return [f"{doubt} of the longest stays, and may be far off"] if guessed else []
 
 
-def _ceiling(after_entry: np.ndarray, mean: float) -> int:
-    """The head count that entries keep reaching and all but never pass, or 0.
-
-    With room, the next event at a head count n is an entry with a chance of mean / (mean + n).
-    """
-    reached = np.bincount(after_entry, minlength=1)
-    passed = reached.sum() - reached.cumsum()
-    expected = reached * np.minimum(mean / (mean + np.arange(len(reached)) + 1), 0.5)
-    return int(np.flatnonzero(expected > 8 + 10 * passed).max(initial=0))
+def _clocks_differ(stays: MergedStays) -> bool:
+    entries, exits = (
+        stays.untimed(times[:: len(times) // SAMPLE + 1]).mean()
+        for times in (stays.entry, stays.exit)
+    )
+    return bool(exits > 0.5 > entries)
 
 
-def _scheduled(admissions: pd.Series) -> bool:
-    """The same admissions each week reach the same head count, with any number of cells."""
-    return bool(admissions.any() and dispersion_given_weekday(admissions)[0] < 0.2)
-
-
-def _full(ceilings: dict) -> str:
-    places = listed([f"{name!r} ({top:,})" for name, top in ceilings.items()])
+def _full(net: EstimatedNetwork) -> str:
+    if not net.ceilings:
+        return ""
+    places = listed([f"{name!r} ({top:,})" for name, top in net.ceilings.items()])
     return (
         f"show a head count at a ceiling in {places}. A full prison records those it took in, not "
         "the demand, so a plan on this network needs too few cells: pass it to reconstruct"
-        if ceilings
-        else ""
     )
 
 

@@ -92,19 +92,21 @@ def _from_stays(stays: MergedStays) -> EstimatedNetwork:
         for g, own in enumerate(stays.each(stays.group)):
             if not left[own].all():
                 curve = survival(stays.exposure(own, *stays.watched))
-                term.iloc[g], term_error.iloc[g] = curve.mean or term.iloc[g], curve.error
+                term.iloc[g] = curve.mean or term.iloc[g]
+                term_error.iloc[g] = math.hypot(curve.error, curve.unseen / 2)
     admissions = pd.DataFrame(stays.count(stays.entry, stays.admitted), stays.days, stays.groups)
-    flow = admissions
+    flow, inflow_error = admissions, error_of_mean(admissions)
     if stays.selection == "released":  # in a steady state, as many are released as admitted
         released = stays.journeys()[1][stays.admitted.cumsum() - 1]
         flow = pd.DataFrame(stays.count(released, stays.admitted), stays.days, stays.groups)
+        inflow_error = np.maximum(error_of_mean(flow), _error_of_intakes(stays))
     known = moves.sum(axis=1).clip(1)[:, None]
     routing = pd.DataFrame(moves[:, :-1] / known, stays.groups, stays.groups.rename(None))
     groups = {name: list(stays.groups[stays.home == j]) for j, name in enumerate(stays.prisons)}
     net = EstimatedNetwork(
         pd.Series(math.inf, stays.prisons), flow.mean(), term, routing, groups=groups
     )
-    errors = {"inflow": error_of_mean(flow), "term": term_error.where(exits > 1)}
+    errors = {"inflow": inflow_error, "term": term_error.where(exits > 1)}
     frames = {
         "standard_errors": pd.DataFrame(errors),
         "routing_errors": np.sqrt(routing * (1 - routing) / known),
@@ -115,6 +117,16 @@ def _from_stays(stays: MergedStays) -> EstimatedNetwork:
         window = f"from those {stays.selection} {window}"
     net.__dict__.update(_frames=frames, _stays=stays, _window=window, left_out=left_out)
     return net
+
+
+def _error_of_intakes(stays: MergedStays) -> list[float]:
+    """Releases spread a busy day's intake over many weeks, so compare the days of entry."""
+    errors = []
+    for own in stays.each(stays.group):
+        days = pd.Series(np.floor(stays.entry[own[stays.admitted[own]]])).value_counts()
+        changes = days.sub(days.set_axis(days.index + 7), fill_value=0)
+        errors.append(math.sqrt((changes**2).sum() / 2) / len(stays.days))
+    return errors
 
 
 def _tally(stays: MergedStays) -> tuple[pd.DataFrame, np.ndarray, np.ndarray, np.ndarray]:

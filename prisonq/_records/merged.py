@@ -81,10 +81,29 @@ class MergedStays:
 
     def head_count(self, which: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The window's start and each moment with an event, and how many are inside from then."""
+        times, inside, _ = self.events(which)
+        return times, inside
+
+    def events(self, which: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """As `head_count`, and whether anyone entered at each moment."""
         entries, exits = np.sort(self.entry[which]), np.sort(self.exit[which])
         times = np.concatenate([[0], entries, exits])
         times = np.unique(times[self.in_window(times)])
-        return times, entries.searchsorted(times, "right") - exits.searchsorted(times, "right")
+        entered = entries.searchsorted(times, "right")
+        any_entry = np.diff(entered, prepend=entries.searchsorted(0)) > 0
+        return times, entered - exits.searchsorted(times, "right"), any_entry
+
+    def untimed(self, times: np.ndarray) -> np.ndarray:
+        """Those at midnight, if that is so much commoner than other times that it means none."""
+        seconds = np.rint(self.clock(times) % 1 * 86_400).astype(int)
+        common = np.bincount(seconds[self.in_window(times)], minlength=2)
+        return (seconds == 0) & (common[0] > 3 * common[1:].max() + 10) & self.in_window(times)
+
+    def clock(self, times: np.ndarray) -> np.ndarray:
+        """Times in the window on a clock whose days are all equally long."""
+        if (np.diff(self.midnights) == 1).all():
+            return times.clip(0, len(self.days))
+        return np.interp(times, self.midnights, np.arange(len(self.midnights)))
 
     def each(self, codes: np.ndarray) -> list[np.ndarray]:
         """The positions of the stays of each `group`, or of each `prison`."""
@@ -94,9 +113,8 @@ class MergedStays:
     def count(self, times: np.ndarray, which: np.ndarray, parts: int = 1) -> np.ndarray:
         """How many of the chosen times fall in each day, or part of a day, by group."""
         which = which & self.in_window(times)
-        clock = np.interp(times[which], self.midnights, np.arange(len(self.midnights)))
-        part = (clock * parts + 1e-9).astype(int).clip(max=len(self.days) * parts - 1)
         shape = len(self.days) * parts, len(self.groups)
+        part = (self.clock(times[which]) * parts + 1e-9).astype(int).clip(max=shape[0] - 1)
         cells = part * shape[1] + self.group[which]
         return np.bincount(cells, minlength=shape[0] * shape[1]).reshape(shape)
 

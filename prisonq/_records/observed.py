@@ -1,5 +1,6 @@
 """The network that `estimate` returns, with what else its records show."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -8,6 +9,7 @@ import pandas as pd
 
 from prisonq._model.network import Network
 from prisonq._model.variability import Arrivals, Terms
+from prisonq._records.ceilings import ceiling_of_counts, ceilings_of_stays
 from prisonq._records.merged import MergedStays
 from prisonq._records.patterns import observed_arrivals
 from prisonq._records.survival import observed_terms
@@ -49,12 +51,12 @@ class EstimatedNetwork(Network):
 
     @property
     def hourly_admissions(self) -> pd.DataFrame:
-        """Admissions from outside, a row an hour."""
+        """The admissions from outside that have a time of day, a row an hour."""
         stays, days = self._need_stays("hours"), self.admissions.index
-        if stays.dated:
+        if not self._timed.any():
             raise ValueError("these stays have dates but no times of day, so they show no hours")
         hours = pd.date_range(days[0], periods=24 * len(days), freq="h", name="time")
-        counts = stays.count(stays.entry, stays.admitted, 24)[: len(hours)]
+        counts = stays.count(stays.entry, self._timed, 24)[: len(hours)]
         return pd.DataFrame(counts, hours, stays.groups)
 
     @property
@@ -95,6 +97,25 @@ class EstimatedNetwork(Network):
         """The week of the admissions and the spread around it, for any `arrivals=`."""
         return dict(self._arrivals)
 
+    @property
+    def ceilings(self) -> dict[Any, int]:
+        """The prisons whose head count sits at a ceiling, and that head count."""
+        return dict(self._ceilings)
+
+    @cached_property
+    def _ceilings(self) -> dict[Any, int]:
+        admissions = self._frames["admissions"]
+        if self._stays is not None:
+            return ceilings_of_stays(self._stays, admissions)
+        top = ceiling_of_counts(self.population.iloc[:, 0], admissions.iloc[:, 0])
+        return {self.prisons[0]: top} if top else {}
+
+    @cached_property
+    def _timed(self) -> np.ndarray:
+        if (stays := self._stays) is None or stays.dated:
+            return np.zeros(0, bool)
+        return stays.admitted & stays.in_window(stays.entry) & ~stays.untimed(stays.entry)
+
     @cached_property
     def _terms(self) -> dict[Any, Terms]:
         if (stays := self._stays) is None:
@@ -107,10 +128,12 @@ class EstimatedNetwork(Network):
         daily = self.admissions
         if daily.index.freqstr != "D":
             return dict.fromkeys(daily, Arrivals())
-        if self._stays is None or self._stays.dated:
-            return {name: observed_arrivals(daily[name]) for name in daily}
-        hourly = self.hourly_admissions
-        return {name: observed_arrivals(daily[name], hourly[name]) for name in daily}
+        hourly = self.hourly_admissions if self._timed.any() else {}
+        # A full prison evens out its admissions, which says nothing of those who arrive.
+        found = {name: observed_arrivals(daily[name], hourly.get(name)) for name in daily}
+        return {
+            name: replace(one, cv=None) if self.ceilings else one for name, one in found.items()
+        }
 
     @cached_property
     def _head_counts(self) -> dict[str, pd.DataFrame]:

@@ -27,7 +27,7 @@ def observed_arrivals(daily: pd.Series, hourly: pd.Series | None = None) -> Arri
     spread = {"dispersion": max(dispersion, 1)}
     if dispersion < REGULAR and special.chdtr(df, dispersion * df) < 0.001:
         spread = {"cv": dispersion**0.5}
-    if hourly is None:
+    if hourly is None or not hourly.any():
         return Arrivals(weekdays, **spread)
     week = np.bincount(hourly.index.day_of_week * 24 + hourly.index.hour, hourly, 168).reshape(
         7, 24

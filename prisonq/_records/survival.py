@@ -39,7 +39,12 @@ class Survival(NamedTuple):
 
     @property
     def mean(self) -> float:
-        return float(self.share[:-1] @ np.diff(self.times) + self.share[-1] * self.tail)
+        return float(self.share[:-1] @ np.diff(self.times) + self.unseen)
+
+    @property
+    def unseen(self) -> float:
+        """The part of the mean that lies in the tail."""
+        return float(self.share[-1] * self.tail)
 
 
 def survival(exposure: Exposure) -> Survival:

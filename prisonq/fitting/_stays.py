@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import optimize
 
-from prisonq._model.variability import MAX_CV, MIN_CV, Terms
+from prisonq._model.variability import MAX_CV, MIN_CV, Terms, shape_parameter
 from prisonq._support.checks import ConvergenceError, whole
 from prisonq.fitting._families import FAMILIES, Family
 from prisonq.fitting._finding import LEVEL, MIN_RESAMPLES, Finding, bootstrap_p, quoted
@@ -132,7 +132,7 @@ def ks_p(
 @cache
 def _log_shape_range(family: str) -> tuple[float, float]:
     """The shapes that `Terms` can take."""
-    low, high = sorted(math.log(Terms(family, cv)._shape()) for cv in (MIN_CV, MAX_CV))
+    low, high = sorted(math.log(shape_parameter(Terms(family, cv))) for cv in (MIN_CV, MAX_CV))
     return low, high
 
 
