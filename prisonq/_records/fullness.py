@@ -1,0 +1,166 @@
+"""When the records show each prison full, and whether a network gives those records back."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from prisonq._model.network import Network, arrays_of
+from prisonq._model.results import ratio
+from prisonq._model.variability import Arrivals
+from prisonq._records.doubts import listed
+from prisonq._records.observed import EstimatedNetwork, stays_of
+from prisonq._records.patterns import error_of_mean
+from prisonq._simulation.steady_state import simulate
+from prisonq._support.checks import NoSteadyStateError, ReliabilityWarning
+
+OFTEN = 0.005  # of the time
+VISITS = 5e5, 2e7  # that the check simulates: as a rule, and at most
+
+
+class Fullness:
+    """The head counts against the cells.
+
+    `ceiling` is the head count at which each prison took nobody in, and infinite where there was
+    room to spare. `share` is the part of each day that it had no free cell.
+    """
+
+    def __init__(self, observed: EstimatedNetwork, cells: np.ndarray) -> None:
+        self.stays = stays = stays_of(observed)
+        self.doubts: list[str] = []
+        self.ceiling, names = np.full(len(cells), np.inf), observed.prisons
+        try:
+            heads, self.arrivals = observed.peak, observed.arrivals
+        except ValueError:  # the selection shows no day in full
+            heads = pd.DataFrame(np.nan, stays.days if stays else [], names)
+            self.arrivals = dict.fromkeys(names, Arrivals())
+        self.days = (heads.index[-1] - heads.index[0]).days + 1
+        self.span = (0.0, 0.0)
+        if stays is not None:
+            first = stays.days.get_loc(heads.index[0])
+            self.midnights = stays.midnights[first : first + len(heads) + 1]
+            self.span = self.midnights[0], self.midnights[-1]
+        self.share, above, blind = heads * 0.0, [], []
+        for j, name in enumerate(names.tolist()):
+            peak, limit = heads[name], cells[j]
+            if (over := (peak > limit).sum()) > 0:
+                above.append(f"{name!r} (up to {peak.max():,.0f} in {limit:,.0f})")
+                limit = limit if over <= (peak == limit).sum() else peak.max()
+            if np.isfinite(limit):
+                self.share[name] = self._share(j, peak, cells[j])
+                if self._share(j, peak, limit).mean() >= OFTEN:
+                    self.ceiling[j] = limit
+                if stays is not None and (
+                    (stays.selection != "present" and not peak.max() < 0.95 * limit)
+                    or (stays.dated and observed.term[name] < 1)
+                ):
+                    blind.append(repr(name))
+        if above:
+            self.doubts.append(
+                f"the head count passes the cells at {listed(above)}. Where it mostly does, the "
+                "highest count is taken as what the prison could hold: give the cells of the time "
+                "of the records, and change them afterwards with replace"
+            )
+        if blind:
+            self.doubts.append(
+                f"the records cannot settle when {listed(blind)} was full. That takes everyone who "
+                "was present and, for short stays, times of day; or count `lost` and `line`"
+            )
+
+    def by_hour(self, j: int, limit: float | None = None) -> np.ndarray:
+        """The share of each [day, hour] with no free cell."""
+        assert self.stays is not None
+        times, inside = self.stays.head_count(self.stays.prison == j)
+        times = np.append(times, self.stays.midnights[-1])
+        closed = np.append(0, np.cumsum(np.diff(times) * (inside >= (limit or self.ceiling[j]))))
+        days = np.arange(len(self.midnights))
+        hours = np.interp(np.arange(24 * days[-1] + 1) / 24, days, self.midnights)
+        return (
+            (np.diff(np.interp(hours, times, closed)) / np.diff(hours)).clip(0, 1).reshape(-1, 24)
+        )
+
+    def _share(self, j: int, peak: pd.Series, limit: float) -> pd.Series:
+        if self.stays is None or self.stays.dated:
+            return (peak >= limit).astype(float).where(peak.notna())
+        return peak * 0 + self.by_hour(j, limit).mean(axis=1)
+
+
+def checked_against(
+    observed: EstimatedNetwork,
+    fullness: Fullness,
+    net: Network,
+    terms: Any,
+    arrivals: Any,
+    seed: int,
+) -> tuple[pd.DataFrame, str]:
+    """The records beside a simulation of the network, and the disagreements in words."""
+    seen, names, errors = arrays_of(observed), observed.prisons.tolist(), observed.standard_errors
+    limited = [name for name in names if np.isfinite(net.cells[name])]
+    routes = list(zip(*np.nonzero(seen.routing), strict=True))
+    try:
+        admitted, stay, routing, full = _simulated(net, terms, arrivals, fullness.days, seed)
+        failure = ""
+    except NoSteadyStateError as error:
+        admitted = stay = full = np.full(len(names), np.nan)
+        routing, failure = seen.routing * np.nan, str(error)
+    share, share_error = fullness.share.mean(), error_of_mean(fullness.share)
+    route_errors = observed.routing_errors.to_numpy()
+    rows = []  # with the standard error, and the difference that is too small to matter
+    for j, name in enumerate(names):
+        if admitted[j] > 0 or seen.inflow[j]:
+            spread = errors["inflow"][name], 0.03 * seen.inflow[j]
+            rows.append(("admissions", name, seen.inflow[j], admitted[j], *spread))
+    for j, name in enumerate(names):
+        if stay[j]:
+            rows.append(
+                ("stay", name, seen.term[j], stay[j], errors["term"][name], 0.03 * seen.term[j])
+            )
+    for i, j in routes:
+        if stay[i]:
+            measure = f"routing to {names[j]}"
+            rows.append(
+                (measure, names[i], seen.routing[i, j], routing[i, j], route_errors[i, j], 0.02)
+            )
+    for name in limited:
+        small = 0.03 + 0.5 * min(share[name], 1 - share[name])
+        rows.append(
+            ("days full", name, share[name], full[names.index(name)], share_error[name], small)
+        )
+    table = pd.DataFrame(
+        rows, columns=["measure", "prison", "records", "reconstructed", "s.e.", "small"]
+    )
+    table = table.set_index(["measure", "prison"]).astype(float)
+    allowed = np.fmax(3 * table["s.e."], table.pop("small"))
+    table["agrees"] = ~((table.records - table.reconstructed).abs() > allowed) & (not failure)
+    misses = [
+        f"{measure} at {name!r} is {row.reconstructed:,.3g}, not {row.records:,.3g}"
+        for (measure, name), row in table[~table.agrees].iterrows()
+    ]
+    return table, failure or (listed(misses) if misses else "")
+
+
+def _simulated(
+    net: Network, terms: Any, arrivals: Any, window: int, seed: int
+) -> tuple[np.ndarray, ...]:
+    """The admissions, stays, routing and share of time full that its records would show."""
+    model = arrays_of(net)
+    usual, most = np.divide(VISITS, model.visits().sum() + 1e-9)
+    days = min(max(min(usual, 50 * window), 40 * model.term.max()), most)
+    with warnings.catch_warnings(action="ignore", category=ReliabilityWarning):
+        run = simulate(
+            net, days, days / 2, seed=seed, terms=terms, arrivals=arrivals, controls=False
+        )
+    totals = run.totals
+    admitted = totals.arrivals - totals.lost
+    skip = ratio(totals.skips, totals.entries + totals.skips - admitted).clip(0, 1)
+    routing = np.zeros_like(model.routing)
+    for i in range(len(skip)):  # nobody skips the prison that holds him, or is seen to enter it
+        passing = np.where(np.arange(len(skip)) == i, 1, skip)
+        due = np.linalg.solve(np.eye(len(skip)) - model.routing.T * passing, model.routing[i])
+        routing[i] = due * (1 - passing)
+    # Each distribution repeats the run, so only the prisons that were full on and off get one.
+    full = (totals.lost + totals.line > 0).astype(float)
+    for j in np.flatnonzero(full * (model.cells - totals.occupied / totals.days) > 1e-3):
+        full[j] = run.distribution("occupied", model.prisons[j]).get(int(model.cells[j]), 0.0)
+    return admitted / totals.days, run.table.stay.to_numpy(), routing, full

@@ -1,0 +1,123 @@
+"""Those sent home, from the admissions of a prison that is sometimes full.
+
+A day's demand D is negative binomial, with a mean for each weekday. The records give the chance of
+what was seen that day for each D, and the two together make a likelihood.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import minimize
+from scipy.special import chdtri, gammaln, xlogy
+
+from prisonq._model.results import ratio
+from prisonq._model.variability import Arrivals
+
+MOST_DEMAND = 10  # times the admissions
+MOST_LOST = 3000  # on one day
+LEVEL = 0.01  # at which a week or bursts must be significant
+
+
+class Demand(NamedTuple):
+    lost: float  # a day
+    error: float
+    arrivals: Arrivals
+
+
+def demand_by_clock(admitted: pd.DataFrame, closed: np.ndarray, lost: float | None) -> Demand:
+    """From admissions by [date, hour], and the share of each of those hours with no free cell."""
+    daily, by_hour = admitted.sum(axis=1), admitted.sum().to_numpy()
+    demand, refused = _grid(daily)
+    hours = ratio(by_hour, 1 - closed.mean(axis=0)) + 1e-9
+    if (by_hour - by_hour.mean()).var() * 24 < chdtri(23, LEVEL) * by_hour.mean():
+        hours[:] = 1
+    for _ in range(3 if hours.std() else 1):  # the hours and the lost depend on each other
+        shut = closed * hours / hours.sum()
+        logs = _log_choose(demand, refused) + xlogy(refused.clip(0), shut.sum(axis=1)[:, None])
+        found, by_day = _fit(np.exp(logs - logs.max(axis=1, keepdims=True)), daily, lost)
+        hours = by_hour + ratio(by_day, shut.sum(axis=1)) @ shut + 1e-9
+    if hours.var() * 24 < chdtri(23, LEVEL) * hours.mean() * 2:
+        return found
+    pattern = found.arrivals
+    return found._replace(arrivals=Arrivals(pattern.weekdays, pattern.dispersion, hours=hours))
+
+
+def demand_by_date(admitted: pd.Series, free: pd.Series, lost: float | None) -> Demand:
+    """From each day's admissions, and the cells that were free that night and the night before.
+
+    The order within a day is taken as random, so the free cells walk up and down and are reflected
+    at 0. Once anyone was sent home, those left at night are the highest point of the walk taken
+    backward, whose law the reflection principle gives.
+    """
+    freed = (admitted + free.diff()).dropna().clip(lower=0)
+    admitted = admitted[freed.index]
+    demand, refused = _grid(admitted)
+    ups, left = freed.to_numpy()[:, None], free[freed.index].to_numpy()[:, None]
+    orders = _log_choose(ups + demand, ups)
+    passes, reaches = (_log_choose(ups + demand, ups - k) - orders for k in (left + 1, left))
+    chances = np.exp(np.where(refused > 0, reaches, 0).clip(max=0)) - np.exp(passes.clip(max=0))
+    chances = np.maximum(chances * (refused >= 0), 1e-12 * (refused == 0))
+    return _fit(chances, admitted, lost)[0]
+
+
+def _fit(chances: np.ndarray, admitted: pd.Series, lost: float | None) -> tuple[Demand, np.ndarray]:
+    """Maximum likelihood from `chances` by [day, D], and the expected loss of each day.
+
+    The unknowns are the logarithms of the mean, of the dispersion and of seven weights. A given
+    `lost` fixes the first.
+    """
+    demand, weekday = np.arange(chances.shape[1]), admitted.index.day_of_week.to_numpy()
+    working = np.bincount(weekday, admitted, 7) > 0
+    blocks = [chances[weekday == day] for day in range(7)]
+
+    def week(x: np.ndarray) -> np.ndarray:
+        weights = np.exp(x[2:]) * (working if x[2:].any() else 1)
+        return weights / weights[weekday].mean()
+
+    def prior(x: np.ndarray) -> np.ndarray:
+        """By [weekday, D], each from the one before, which stays exact in the Poisson limit."""
+        means, excess = np.exp(x[0]) * week(x)[:, None] + 1e-12, np.expm1(x[1]) + 1e-12
+        steps = (means + excess * demand[:-1]) / (demand[1:] * (1 + excess))
+        logs = np.hstack([-means * np.log1p(excess) / excess, np.log(steps)]).cumsum(axis=1)
+        return np.exp(logs.clip(-300))
+
+    def logs(x: np.ndarray) -> np.ndarray:
+        return np.log(np.concatenate(list(map(np.dot, blocks, prior(x)))))
+
+    def fit(bursts: bool, weekdays: bool) -> tuple[float, np.ndarray]:
+        least = np.log(admitted.mean() + (lost or 0))
+        bounds = [(least - 0.1, least + np.log(MOST_DEMAND)) if lost is None else (least, least)]
+        bounds += [(0, 6 * bursts)] + [(-6 * weekdays, 6 * weekdays)] * 7
+        start = np.append([least, 0.5 * bursts], np.full(7, 0.1 * weekdays))
+        best = minimize(lambda x: -logs(x).mean(), start, bounds=bounds, tol=1e-7)
+        return 2 * len(weekday) * best.fun, best.x
+
+    needs = {"bursts": True, "weekdays": True}
+    deviance, x = fit(**needs)
+    for part, freedom in {"weekdays": 6, "bursts": 1}.items():
+        simpler = fit(**needs | {part: False})
+        if simpler[0] - deviance < chdtri(freedom, LEVEL):
+            needs[part], (deviance, x) = False, simpler
+
+    posterior = chances * prior(x)[weekday]
+    by_day = (posterior @ demand / posterior.sum(axis=1) - admitted.to_numpy()).clip(0)
+    nudges = 1e-4 * np.eye(9)[[True, needs["bursts"], *[needs["weekdays"]] * 7]]
+    scores = np.array([logs(x + nudge) - logs(x) for nudge in nudges]) / 1e-4
+    relative = np.linalg.inv(scores @ scores.T + np.eye(len(scores)))[0, 0]
+    # What a full count would leave uncertain is about the inflow, and not about the lost.
+    variance = relative * np.exp(2 * x[0]) - np.exp(x[0] + x[1]) / len(weekday)
+    error = np.sqrt(max(variance, by_day.var() / len(weekday)))
+    arrivals = Arrivals(week(x) if needs["weekdays"] else None, np.exp(x[1]))
+    return Demand(by_day.mean(), error, arrivals), by_day
+
+
+def _grid(admitted: pd.Series) -> tuple[np.ndarray, np.ndarray]:
+    """Each D, and how many of them were sent home by [day, D]."""
+    demand = np.arange(admitted.max() + min(MOST_DEMAND * admitted.max() + 50, MOST_LOST))
+    return demand, demand - admitted.to_numpy()[:, None]
+
+
+def _log_choose(n: np.ndarray, k: np.ndarray) -> np.ndarray:
+    """Minus infinity where k is negative."""
+    return gammaln(n + 1) - gammaln(k + 1) - gammaln(n - k + 1)

@@ -1,0 +1,148 @@
+"""From the waits to the lines, and to the terms and the routing that they hide.
+
+docs/demand.md derives the equations.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import least_squares
+from scipy.special import gammaincc, gammaincinv
+
+from prisonq._model.arrays import Arrays
+from prisonq._model.results import ratio
+from prisonq._records.waits import FEW_STAYS, SIGNIFICANT, Waits
+
+PASSES = 6
+QUANTILES = (np.arange(16) + 0.5) / 16
+SHAPES = 0.1, 400  # of a gamma distribution: a cv from 3.2 to 0.05
+LEAST_SERVED = 0.02  # of a stay
+
+
+class Lines(NamedTuple):
+    """By prison."""
+
+    term: np.ndarray
+    routing: np.ndarray
+    cv: np.ndarray  # of the terms
+    line: np.ndarray
+    blocked: np.ndarray
+    skipping: np.ndarray  # the part of the line that never gets in
+    evidence: dict[int, str]  # for the line; "unlike" if the stays contradict it
+
+
+def lines_behind(
+    seen: Arrays, waits: Waits, given: dict[int, float], off: tuple[float, float] = (0, 0)
+) -> Lines:
+    """`off` moves every wait, and every spread of terms, by so many standard errors."""
+    size, entries = len(seen.term), seen.visits()
+    exits = (waits.on_hold.count + waits.on_clear.count).sum(axis=1, keepdims=True)
+    held = ratio(waits.on_hold.count[:, :-1], exits)  # as shares of the exits
+    for j in given:
+        held[:, j] = held[:, j] if held[:, j].any() else seen.routing[:, j]
+    flow, onward = entries @ held, np.c_[seen.routing, 1 - seen.routing.sum(axis=1)]
+    wait, odds, skip_days = np.zeros((3, size))  # for each held person who gets in
+    shape, evidence, starts = np.ones(size), {}, {}
+    served = seen.term
+    for _ in range(PASSES):
+        skipped = ratio((held * skip_days) @ onward, onward)
+        cv = _spread(waits, served, off[1])
+        for j in np.flatnonzero(flow).tolist():
+            if j in given:
+                days, evidence[j] = given[j] / flow[j], "line"
+            else:
+                days, error, evidence[j] = waits.of(j, skipped)
+                days += off[0] * error
+            wait[j] = days
+            if seen.credit[j] and days > 1e-6 * served[j]:
+                share = min(flow[j] / entries[j], 1)
+                known = served[j], cv[j], days, j in given
+                starts[j] = _credited(seen.cells[j], share, *known, starts.get(j))
+                shape[j] = np.exp(starts[j][1])
+                wait[j], odds[j], skip_days[j], *_ = _entrants(starts[j], seen.cells[j], share)
+        blocked = entries * (held @ (wait + skip_days))
+        served = np.maximum(seen.term - ratio(blocked, entries), LEAST_SERVED * seen.term)
+    for j in evidence:
+        if evidence[j] == "destination":
+            usual = _offered(wait[j], served[j], seen.cells[j])
+            evidence[j] = "unlike" if waits.too_short(j, usual) else evidence[j]
+
+    line, routing = flow * (wait + skip_days), _with_skips(seen.routing, held * odds)
+    visits = seen._replace(routing=routing).visits()
+    # Every day of a term is served in its prison or, with credit, in the line for it.
+    term = np.where(visits > 0, ratio(entries * served + seen.credit * line, visits), served)
+    cv = np.where(odds > 0, shape**-0.5, _spread(waits, served, 0))
+    return Lines(term, routing, cv, line, blocked, flow * skip_days, evidence)
+
+
+def _spread(waits: Waits, served: np.ndarray, off: float) -> np.ndarray:
+    """The cv of the time served after entry. It is 1 unless the clear stays show otherwise."""
+    cv = np.sqrt(np.maximum(waits.clear.variance - waits.rounding, 0)) / served
+    count = np.maximum(waits.clear.count, 1)
+    unlike = (count >= FEW_STAYS) & (np.abs(cv - 1) > 0.02 + SIGNIFICANT / np.sqrt(count))
+    cv = np.where(unlike, cv, 1)
+    return (cv * (1 + off * np.sqrt((1 + cv**2) / 2 / count))).clip(0.05, 10)
+
+
+def _offered(mean: float, term: float, cells: float) -> np.ndarray:
+    """Equally likely waits: exponential in a short line, and term / √cells apart in a long one."""
+    waits = gammaincinv(1 + (mean / term) ** 2 * min(cells, 1e4), QUANTILES)
+    return waits * mean / waits.mean()
+
+
+def _entrants(logs: np.ndarray, cells: float, share: float) -> tuple[float, ...]:
+    """What gamma terms give, from the logarithms of their mean, their shape and the wait offered.
+
+    For each held person who gets in: his wait, the skips, and the days that those waited. Then the
+    mean and the cv of what is left to serve, when a `share` of all who enter were held.
+    """
+    term, shape, offered = np.exp(logs)
+    waits = _offered(offered, term, cells)
+    moments = np.array([1, term, term**2 * (1 + 1 / shape)])
+    beyond = moments[:, None] * gammaincc(shape + np.arange(3)[:, None], waits * shape / term)
+    gets_in = beyond[0].mean() + 1e-100
+    left = beyond[1] - waits * beyond[0]
+    squared = beyond[2] - waits * (beyond[1] + left)
+    mean, square = (
+        share * np.mean([left, squared], 1) / gets_in + (1 - share) * moments[1:] + 1e-100
+    )
+    per_entry = (
+        np.array([(waits * beyond[0]).mean(), 1 - gets_in, term - beyond[1].mean()]) / gets_in
+    )
+    return *per_entry.clip(0), mean, np.sqrt(max(square / mean**2 - 1, 1e-6))
+
+
+def _credited(
+    cells: float,
+    share: float,
+    served: float,
+    cv: float,
+    days: float,
+    with_skips: bool,
+    start: np.ndarray | None,
+) -> np.ndarray:
+    """The arguments of `_entrants` that leave this much to serve after `days` of waiting."""
+
+    def misses(logs: np.ndarray) -> np.ndarray:
+        wait, _, skip_days, mean, spread = _entrants(logs, cells, share)
+        reached = np.array([mean, wait + with_skips * skip_days + 1e-100, spread])
+        return np.log(reached / [served, days, cv]) * [1, 1, 0.1]
+
+    guess = np.log([served + share * days * max(1 - cv, 0), np.clip(cv**-2, 0.2, 100), days])
+    low, high = guess - [5, 0, 5], guess + [5, 0, 5]
+    low[1], high[1] = np.log(SHAPES)
+    start = guess if start is None else start.clip(low, high)
+    return least_squares(misses, start, bounds=(low, high), max_nfev=50).x
+
+
+def _with_skips(entered: np.ndarray, skips: np.ndarray) -> np.ndarray:
+    """The routing R, from the entries and the skips that follow one stay.
+
+    Someone who skips back to where he is starts a new term there, so a stay is `terms` of them.
+    """
+    terms, routing = np.ones(len(entered)), entered
+    for _ in range(PASSES if skips.any() else 0):
+        routing = np.linalg.solve(np.diag(terms) + skips, entered + skips + np.diag(terms - 1))
+        terms = 1 + (skips @ routing).diagonal().clip(0)
+    routing = routing.clip(0) * (entered > 0)
+    return routing / np.maximum(routing.sum(axis=1, keepdims=True), 1)
