@@ -1,99 +1,54 @@
 """The coming years: many runs of the one kernel, read at regular times."""
 
-import contextlib
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from prisonq._forecasting import what_ifs
+from prisonq._forecasting.opening import Opening, Residents, opening, residents_on, warn
+from prisonq._forecasting.result import Forecast
 from prisonq._model.arrays import Arrays
-from prisonq._model.network import Network, arrays_of, checked_network
+from prisonq._model.network import Network, arrays_of
 from prisonq._model.results import ratio
 from prisonq._model.variability import Arrivals, Terms
 from prisonq._simulation import inputs, kernel
 from prisonq._simulation.arrivals import YEAR, Inflow, Rates
-from prisonq._simulation.run import MAX_PEOPLE, Run
-from prisonq._simulation.run_length import time_scales
-from prisonq._solvers.solve import solve
-from prisonq._support.checks import (
-    ByPrison,
-    ConvergenceError,
-    as_dict,
-    by_prison,
-    for_each_prison,
-    is_number,
-    number,
-    one_of,
-    shown,
-    whole,
-)
-from prisonq._support.display import Displayed
+from prisonq._simulation.run import Run
+from prisonq._support.checks import ByPrison, number, whole
 from prisonq._support.progress import Progress, replicate
 
-FOLLOWED = ("occupied", "blocked", "line", "lost")
-MAX_CHANGES = 10_000
+ByDay: TypeAlias = Mapping[Any, Any] | None
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Forecast(Displayed):
-    """Simulated futures. `table` has their means: a row a time, a column a measure and prison.
+class Course(NamedTuple):
+    """Factors on the network's rates, for each run and each `period` of days.
 
-    `occupied`, `blocked` and `line` are head counts at that moment. `lost` is people sent home a
-    day since the row before.
-
-    >>> import prisonq as pq
-    >>> future = pq.forecast(pq.Network({"A": 9}, {}, {"A": 1}), days=2, initial={"A": 5}, step=1)
-    >>> future.bands("occupied").loc[0].tolist()
-    [5.0, 5.0, 5.0, 5.0, 5.0]
+    When all terms run faster by one factor, only the clock has changed. So the kernel runs as it
+    is, on a clock of its own, to which the times of arrivals, changes and readings are converted.
     """
 
-    network: Network
-    table: pd.DataFrame
-    _paths: np.ndarray  # by [time, replication, measure, prison]
-
-    def paths(self, measure: str, prison: Any = None) -> pd.DataFrame:
-        """One measure at one prison, or its total: a row a time, a column a replication."""
-        values = self._paths[:, :, FOLLOWED.index(one_of(measure, "measure", FOLLOWED))]
-        names = arrays_of(self.network).prisons
-        if prison is not None:
-            values = values[..., [names.index(one_of(prison, "prison", names))]]
-        return pd.DataFrame(values.sum(axis=2), self.table.index).rename_axis(columns="replication")
-
-    def bands(
-        self,
-        measure: str,
-        prison: Any = None,
-        quantiles: Sequence[float] = (0.05, 0.25, 0.5, 0.75, 0.95),
-    ) -> pd.DataFrame:
-        """The quantiles of `paths`: a row a time, a column a quantile."""
-        shares = [number(share, "a quantile", high=1) for share in quantiles]
-        return self.paths(measure, prison).quantile(shares, axis=1).T
-
-    def _caption(self) -> str:
-        return (
-            f"Forecast from {self._paths.shape[1]:,} runs: mean totals, and where 90% of runs lie"
-        )
-
-    def _shown_table(self) -> pd.DataFrame:
-        columns = {}
-        for measure in ("occupied", "blocked", "lost"):
-            low, high = self.bands(measure, quantiles=(0.05, 0.95)).to_numpy().T
-            columns[measure] = self.table[measure].sum(axis=1)
-            columns |= {f"{measure} 5%": low, f"{measure} 95%": high}
-        rows = np.unique(np.linspace(0, len(self.table) - 1, 6).round().astype(int))
-        return pd.DataFrame(columns).iloc[rows]
+    period: float
+    inflow: np.ndarray  # by [replication, period, group]
+    speed: np.ndarray  # of terms, by [replication, period]
+    week: np.ndarray  # a further factor on that speed, from Monday
 
 
 def forecast(
     net: Network,
     days: float = 1825,
     *,
-    initial: str | ByPrison = "steady",
+    initial: str | ByPrison | pd.DataFrame = "steady",
+    waiting: ByPrison | None = None,
     growth: float | ByPrison = 0.0,
-    changes: Mapping[Any, Network] | None = None,
+    changes: ByDay = None,
+    close: ByDay = None,
+    shorten: ByDay = None,
+    release: ByDay = None,
     start: Any = None,
     step: float | None = None,
     replications: int = 200,
@@ -102,62 +57,109 @@ def forecast(
     terms: Terms | str | ByPrison | None = None,
     arrivals: Arrivals | ByPrison | None = None,
 ) -> Forecast:
-    """Simulate the coming `days` many times.
+    """Simulate the coming `days` many times. The bands show chance alone: see `project`.
+
+    `changes`, `close`, `shorten` and `release` map a day number or a date to what is done then,
+    just after that day's reading.
 
     Args:
-        initial: "steady" for the steady state of `net`, "empty", or a head count by prison, of
-            people part of the way through their terms, none of them waiting.
+        initial: "steady" for the steady state of `net`; "empty"; a head count by prison, of people
+            part of the way through their terms; or stays, for those inside on `start` with their
+            time served. There may be more people than cells.
+        waiting: people in the line for each prison on day 0: in its places, and then among those
+            of `initial` who are routed there. By default those whose `ready` has passed, or else
+            the steady line of each prison that is 98% full both then and in the steady state.
         growth: of inflow a year, as a fraction; one value or by prison.
-        changes: for a day number or a date, the whole network in force from then on. Its cells,
-            inflow and routing hold at once, but closing cells evicts nobody. Its terms hold for
-            those who arrive from then on.
+        changes: the whole network in force from then on, or a function that makes it from the one
+            before. Its cells, inflow and routing hold at once, but fewer cells evict nobody. Its
+            terms hold for those who arrive from then on.
+        close: a prison, or several, that nobody enters from then on.
+        shorten: the share cut from what is left of the terms of those inside; one, or by prison.
+        release: how many people, drawn at random, leave at once; in all, or by prison.
         start: the date of day 0. With it, the result is indexed by date.
         step: days between readings. By default, whole weeks that give about 100 readings.
 
-    The other arguments are those of `simulate`.
+    The other arguments are those of `simulate`. With stays as `initial` and a `net` from
+    `estimate` or `reconstruct`, `terms` are by default that network's.
 
     >>> net = Network({"A": 10}, {"A": 20}, {"A": 1})
     >>> future = forecast(net, days=20, step=5, changes={5: net.add_cells({"A": 30})})
     >>> future.table["occupied", "A"].round(-1).tolist()
     [10.0, 10.0, 20.0, 20.0, 20.0]
     """
-    names, days = arrays_of(net).prisons, number(days, "days", above=True)
+    start = None if start is None else inputs.checked_date(start, "start")
+    found: Any = initial
+    if isinstance(initial, pd.DataFrame):
+        if start is None:
+            raise ValueError("with stays as initial, give start: the date on which to find them")
+        found = residents_on(start, initial, arrays_of(net))
+        if terms is None and (terms := getattr(net, "terms", None)) is None:
+            _doubt_exponential_terms(found, arrays_of(net))
+    plan = dict(growth=growth, changes=changes, close=close, shorten=shorten, release=release)
+    options = dict(step=step, replications=replications, seed=seed, n_jobs=n_jobs)
+    return run_futures(net, days, found, start, terms, arrivals, waiting=waiting, **plan, **options)  # type: ignore[arg-type]
+
+
+def run_futures(
+    net: Network,
+    days: float,
+    initial: Any,
+    start: pd.Timestamp | None,
+    terms: Any,
+    arrivals: Any,
+    course: Course | None = None,
+    *,
+    replications: int,
+    seed: int | None,
+    n_jobs: int,
+    step: float | None,
+    waiting: Any = None,
+    growth: Any = 0.0,
+    **by_day: ByDay,
+) -> Forecast:
+    """As `forecast`. With a `course`, day 0 is the end of the date `start`."""
+    model, days = arrays_of(net), number(days, "days", above=True)
     shapes, patterns = inputs.checked_terms(terms, net), inputs.checked_arrivals(arrivals, net)
     replications, seed = whole(replications, "replications", 1), inputs.checked_seed(seed)
-    first_day = inputs.checked_date(inputs.FIRST_DAY if start is None else start, "start")
     if step is None:
         step = 7 * round(days / 700) or days / 100
     step = number(step, "step", above=True, high=days)
-    schedule = _schedule(changes, net, days, None if start is None else first_day)
-    models = [arrays_of(net), *(arrays_of(changed) for changed in schedule.values())]
-    models = inputs.with_replayed_inflow(models, patterns)
+    changes, close, shorten, release = (
+        what_ifs.by_day(by_day.get(kind), kind, days, start)
+        for kind in ("changes", "close", "shorten", "release")
+    )
+    later = what_ifs.networks(net, changes, close)
+    models = inputs.with_replayed_inflow([model, *later.values()], patterns)
 
-    yearly = _growth(growth, net, patterns)
-    rates = Rates(np.array([0, *schedule]), np.array([model.inflow for model in models]), yearly)
+    yearly = _growth(growth, model, patterns)
+    rates = Rates(np.array([0, *later]), np.array([each.inflow for each in models]), yearly)
     most = np.exp(np.clip(np.log1p(yearly) * days / YEAR, 0, 100))
-    peak = models[0]._replace(inflow=rates.levels.max(axis=0) * most)
-    for model in models:
-        inputs.refuse_oversize(model._replace(inflow=peak.inflow), replications * days / step)
+    peak = model._replace(inflow=rates.levels.max(axis=0) * most)
+    for each in models:
+        inputs.refuse_oversize(each._replace(inflow=peak.inflow), replications * days / step)
     times = np.append(step * np.arange(math.ceil(days / step - 1e-9)), days)
 
-    head_count, warmup = _opening(initial, net, models[0], shapes)
-    warmup = max(warmup, step) if warmup else 0.0
+    inside = opening(initial, waiting, models[0], shapes, np.random.default_rng(seed))
+    warmup = max(inside.warmup, step) if inside.warmup else 0.0
+    weekday = 0 if start is None else (start.weekday() + (course is not None)) % 7
+    wider = any(each.places.any() or each.overflow.any() for each in models)
     job = _Future(
         models[0],
         shapes,
-        Inflow(peak, patterns, first_day.weekday(), rates),
-        list(zip(schedule, models[1:], strict=True)),
-        head_count,
+        Inflow(peak, patterns, weekday, rates),
+        [*zip(later, models[1:], strict=True), *what_ifs.levers(model, shorten, release)],
+        inside,
+        course,
         np.array([-warmup, -min(step, warmup), *times]),
         seed,
+        6 if wider else 4,
     )
     paths = np.stack(replicate(job, replications, n_jobs, "forecasting"), axis=1)
     index = pd.Index(times, name="day")
     if start is not None:
-        index = (first_day + pd.to_timedelta(times, "D")).rename("date")
-    columns = pd.MultiIndex.from_product([FOLLOWED, names], names=["measure", "prison"])
-    means = pd.DataFrame(paths.mean(axis=1).reshape(len(times), -1), index, columns)
-    return Forecast(net, means, paths)
+        index = (start + pd.to_timedelta(times, "D")).rename("date")
+    cells = np.array([each.cells for each in models])[np.searchsorted([*later], times, "right")]
+    return Forecast(net, pd.DataFrame(cells, index), paths)
 
 
 @dataclass(frozen=True, eq=False)  # Dask must be able to hash it
@@ -165,78 +167,77 @@ class _Future:
     model: Arrays
     terms: list[Terms]
     inflow: Inflow
-    changes: list[tuple[float, Arrays]]
-    head_count: np.ndarray
+    changes: list[tuple[float, Arrays | what_ifs.Lever]]
+    inside: Opening
+    course: Course | None
     marks: np.ndarray  # the run's start, the start of the step before day 0, then the readings
     seed: int
+    measures: int
 
     def __call__(self, index: int, progress: Progress) -> np.ndarray:
-        begin, end = self.marks[0], self.marks[-1]
-        run = Run(self.model, self.terms, self.inflow.slices(begin, self.seed, index), begin)
-        own_stream = np.random.SeedSequence(self.seed, spawn_key=(index, len(self.terms)))
-        run.place(self.head_count, np.random.default_rng(own_stream))
+        rng = np.random.default_rng(
+            np.random.SeedSequence(self.seed, spawn_key=(index, len(self.terms)))
+        )
+        slices, clock = self._arrivals_and_clock(index)
+        begin, *_, end = marks = clock(self.marks)
+        run = Run(self.model, self.terms, slices, begin)
+        run.place(self.inside.people(self.model, self.terms, rng), rng)
+        as_placed = run.state.tally[:, kernel.NOW :].T.copy()
+        changes = [
+            (clock(day), partial(change, rng) if callable(change) else change)
+            for day, change in sorted(self.changes, key=lambda change: change[0])
+        ]
 
         def report(now: float) -> None:
             progress.report(index, (now - begin) / (end - begin))
 
-        rows = run.measure(self.marks[1:], report, changes=self.changes)[1:]
-        lost = ratio(rows[:, [kernel.LOST]], rows[:, [kernel.DAYS]])
-        return np.concatenate([rows[:, kernel.OCCUPIED_NOW :], lost], axis=1)
+        rows = run.measure(marks[1:], report, changes=changes)[1:]
+        if begin == 0:  # before anyone who waits has moved into a free cell
+            rows[0, kernel.NOW :] = as_placed
+        flows = [kernel.LOST, kernel.DIVERTED]
+        rows[:, flows] = ratio(rows[:, flows], np.diff(self.marks[1:])[:, None, None])
+        heads = kernel.NOW + np.array([kernel.OCCUPIED, kernel.BLOCKED, kernel.LINE, kernel.QUEUE])
+        return rows[:, [*heads[:3], kernel.LOST, heads[3], kernel.DIVERTED][: self.measures]]
+
+    def _arrivals_and_clock(self, index: int) -> tuple[Iterator, Callable[[Any], Any]]:
+        begin, end = self.marks[[0, -1]]
+        inflow, course, span = self.inflow, self.course, end - begin + 1
+        if course is None:
+            return inflow.slices(begin, self.seed, index, span), lambda times: times
+        factors, midnights = course.inflow[index], np.arange(math.ceil(end) + 2)
+
+        def period(times: np.ndarray) -> np.ndarray:
+            return np.minimum(times / course.period, len(factors) - 1).astype(int)
+
+        def rate(g: int, times: np.ndarray) -> np.ndarray:
+            return inflow.rate(g, times) * factors[period(times), g]  # type: ignore[misc]
+
+        weekdays = (midnights[:-1] + inflow.first_weekday) % 7
+        speed = course.speed[index, period(midnights[:-1])] * course.week[weekdays]
+        passed = np.append(0, speed.cumsum())
+
+        def clock(times: Any) -> Any:
+            return np.interp(times, midnights, passed) + np.maximum(times - midnights[-1], 0)
+
+        peak = inflow.peak._replace(inflow=inflow.peak.inflow * factors.max(axis=0))
+        wandering = Inflow(peak, inflow.patterns, inflow.first_weekday, rate)
+        slices = wandering.slices(begin, self.seed, index, span)
+        return ((clock(to), own._replace(times=clock(own.times))) for to, own in slices), clock
 
 
-def _schedule(
-    changes: Any, net: Network, days: float, start: pd.Timestamp | None
-) -> dict[float, Network]:
-    schedule = {}
-    for when, changed in as_dict({} if changes is None else changes, "changes").items():
-        what = f"the change at {shown(when)}"
-        day, span = when, f"day 0 to day {days:g}"
-        if not is_number(when):
-            date = inputs.checked_date(when, "the time of a change, unless a day number,")
-            if start is None:
-                raise ValueError(f"{what} is a date, so give start, the date of day 0")
-            day = (date - start).days
-            span = f"{start:%Y-%m-%d} to {start + pd.Timedelta(days=days):%Y-%m-%d}"
-        if not 0 <= day <= days:
-            raise ValueError(f"{what} lies outside the forecast, which runs from {span}")
-        if day in schedule:
-            raise ValueError(f"{what} falls on the day of another: make them one network")
-        if not checked_network(changed, what).credit.equals(net.credit):
-            raise ValueError(f"{what} must keep the prisons, their order and their credit")
-        schedule[float(day)] = changed
-    if len(schedule) > MAX_CHANGES:
-        raise ValueError(f"a forecast takes up to {MAX_CHANGES:,} changes, not {len(schedule):,}")
-    return dict(sorted(schedule.items()))
-
-
-def _growth(growth: Any, net: Network, patterns: list[Arrivals]) -> np.ndarray:
-    yearly = for_each_prison(growth, "growth", arrays_of(net).prisons, 0)
-    for name, rate, pattern in zip(arrays_of(net).prisons, yearly, patterns, strict=True):
+def _growth(growth: Any, model: Arrays, patterns: list[Arrivals]) -> np.ndarray:
+    yearly = inputs.for_each_group(growth, "growth", model, 0)
+    for name, rate, pattern in zip(model.groups, yearly, patterns, strict=True):
         if number(rate, f"growth of {name!r}", -1, above=True) and pattern.replay:
             raise ValueError(f"the replayed counts of {name!r} are fixed, so they cannot grow")
     return np.array(yearly, float)
 
 
-def _opening(
-    initial: Any, net: Network, model: Arrays, terms: list[Terms]
-) -> tuple[np.ndarray, float]:
-    """The head count that a run starts with, and for how long it runs before day 0."""
-    nobody = np.zeros(len(terms), np.int64)
-    if not isinstance(initial, str):
-        given = by_prison(initial, "initial", arrays_of(net).prisons)
-        counts = [
-            whole(given.get(name, 0), f"the head count of {name!r}", high=min(cells, MAX_PEOPLE))
-            for name, cells in zip(arrays_of(net).prisons, model.cells, strict=True)
-        ]
-        return np.array(counts), 0.0
-    if one_of(initial, "initial, unless a head count,", ("steady", "empty")) == "empty":
-        return nobody, 0.0
-    from prisonq._solvers.refined import MAX_PRISONS
-
-    scales = time_scales(model, terms)
-    if len(terms) <= MAX_PRISONS:
-        # The solver's head count saves two thirds of the warm-up.
-        with contextlib.suppress(ConvergenceError):
-            solved = solve(net.replace(inflow=pd.Series(model.inflow, net.prisons)))
-            return solved.table.occupied.to_numpy().round().astype(np.int64), scales.settling
-    return nobody, scales.warmup
+def _doubt_exponential_terms(inside: Residents, model: Arrays) -> None:
+    """With exponential terms, the mean time served is the mean term."""
+    in_terms = inside.served / model.term[inside.held]
+    if len(in_terms) and in_terms.mean() > 1.25 + 4 / math.sqrt(len(in_terms)):
+        warn(
+            f"those inside have served {in_terms.mean():.1f} times the mean term, so exponential "
+            "terms will let them go too soon: give terms=estimate(stays).terms, or use project"
+        )

@@ -90,6 +90,107 @@ def test_any_workers_give_the_same_numbers():
     pd.testing.assert_frame_equal(one.paths("blocked"), two.paths("blocked"))
 
 
+def stays_of_100(prison="A", entry="2025-01-01", **more):
+    return pd.DataFrame(
+        {
+            "person": range(100),
+            "prison": prison,
+            "entry": pd.Timestamp(entry),
+            "exit": pd.NaT,
+            **more,
+        }
+    )
+
+
+FEW = {"step": 1, "replications": 4, "n_jobs": 1}
+
+
+@pytest.mark.parametrize(("start", "days_left"), [("2025-01-01", 10), ("2025-01-08", 3)])
+def test_residents_serve_what_is_left_of_a_fixed_term(start, days_left):
+    options = {"initial": stays_of_100(), "start": start, "terms": "fixed"}
+    heads = pq.forecast(line([100], 0, [10]), 11, **options, **FEW).table["occupied", "A"]
+    assert heads.tolist() == [100] * days_left + [0] * (12 - days_left)
+
+
+def test_time_served_picks_the_long_terms_and_exponential_terms_are_doubted():
+    net, options = line([100], 0, [10.9]), {"initial": stays_of_100(), "start": "2025-02-01"}
+    terms = pq.Terms("resampled", sample=[1] * 9 + [100])
+    heads = pq.forecast(net, 70, terms=terms, **options, **FEW).table["occupied", "A"]
+    assert heads.iloc[[68, 70]].tolist() == [100, 0]
+    with pytest.warns(pq.ReliabilityWarning, match="served 2.8 times the mean term"):
+        pq.forecast(net, 70, **options, **FEW)
+
+
+def test_nobody_enters_until_there_are_fewer_people_than_cells():
+    future = pq.forecast(line([100], 500, [50]), 20, initial={"A": 110}, step=1, n_jobs=1)
+    assert future.table["utilisation", "A"][0] == approx(1.1)
+    assert future.table["occupied", "A"][2] == approx(110 * math.exp(-2 / 50), abs=0.5)
+    assert future.table["occupied", "A"][20] == approx(100, abs=0.1)
+
+
+def test_a_closed_prison_empties_and_utilisation_follows_the_cells():
+    net = pq.Network({"A": 50, "B": 50}, {"A": 500, "B": 500}, {"A": 10, "B": 10})
+    changes = {5: lambda net: net.add_cells({"A": 30, "B": 30})}
+    future = pq.forecast(net, 12, close={2: "A"}, changes=changes, step=1, replications=50)
+    assert future.table["cells"].loc[[1, 2, 5]].to_numpy().tolist() == [[50, 50], [0, 50], [0, 80]]
+    assert future.table["occupied", "A"][12] == approx(50 / math.e, rel=0.08)
+    assert future.table["utilisation", "B"][[4, 12]].tolist() == approx([1, 1], abs=0.01)
+    pooled = future.paths("occupied") / future.paths("cells")
+    pd.testing.assert_frame_equal(future.paths("utilisation"), pooled)
+
+
+def test_closing_a_prison_that_people_must_wait_for_is_doubted():
+    with pytest.warns(pq.ReliabilityWarning, match="'B' is closed"):
+        pq.forecast(line([5, 3], 1, credit=False), 2, close={1: ["B"]}, **FEW)
+
+
+def test_shorter_terms_for_those_inside_and_an_early_release():
+    net = line([100, 100], 0, [10, 10])
+    options = {"initial": stays_of_100(), "start": "2025-01-01", "terms": "fixed"} | FEW
+    cut = pq.forecast(net, 7, shorten={"2025-01-03": {"A": 0.5}}, **options).table["occupied"]
+    assert cut["A"].tolist() == [100] * 6 + [0] * 2
+    for release in (30, {"A": 30, "B": 5}):
+        left = pq.forecast(net, 11, release={2: release}, **options).table["occupied"]
+        assert left.sum(axis=1).tolist() == [100] * 3 + [70] * 9  # and none of them goes on to B
+
+
+def test_the_dutch_head_count_starts_with_its_lines_and_keeps_them():
+    net = pq.netherlands_1995()
+    steady = pq.solve(net).table
+    heads = steady.occupied.round()
+    future = pq.forecast(net, 180, initial=heads, step=30, replications=20, n_jobs=1)
+    assert future.table["occupied"].iloc[0].tolist() == heads.tolist()
+    assert future.paths("blocked").mean(axis=1).tolist() == approx([650] * 7, rel=0.06)
+    nobody = pq.forecast(net, 1, initial=heads, waiting={}, **FEW)
+    assert not nobody.table["blocked"].iloc[0].any()
+
+
+def test_those_who_wait_take_the_places_first_and_ready_dates_tell_who_is_blocked():
+    net = line([100, 100], 0, [1e9, 1e9], credit=False)
+    full = {"initial": {"A": 9, "B": 100}, "waiting": {"B": 7}}
+    last = pq.forecast(net.replace(places={"B": 3}), 1, **full, **FEW).table.iloc[-1]
+    assert (last["queue", "B"], last["blocked", "A"], last["line", "B"]) == (3, 4, 7)
+    ready = pd.to_datetime(["2025-01-02"] * 6 + ["2025-03-01"] * 4 + [None] * 90)
+    both = [stays_of_100(ready=ready), stays_of_100("B").assign(person=range(100, 200))]
+    stays = pd.concat(both, ignore_index=True)
+    table = pq.forecast(net, 1, initial=stays, start="2025-01-05", **FEW).table
+    assert table["blocked", "A"].tolist() == [6, 6]
+
+
+def test_groups_and_overflow_lose_erlang_b():
+    net = pq.Network(
+        {"W": 4, "X": 3},
+        {"a": 3, "b": 2},
+        {"a": 1, "b": 1, "X": 1},
+        groups={"W": ["a", "b"]},
+        overflow={"a": {"X": 1}},
+    )
+    future = pq.forecast(net, 20, step=10, n_jobs=1)
+    assert_follows(future, "diverted", 3 * pq.erlang_b(4, 5), "W")
+    assert_follows(future, "lost", 2 * pq.erlang_b(4, 5), "b")
+    assert_follows(future, "occupied", 5 * (1 - pq.erlang_b(4, 5)), "W")
+
+
 NET = line([5], 1)
 
 
@@ -103,7 +204,17 @@ NET = line([5], 1)
         ({"changes": {1: NET, "2024-01-02": NET}, "start": "2024-01-01"}, "day of another"),
         ({"changes": {1: {"A": 3}}}, "must be a Network"),
         ({"changes": {1: line([5, 5], 1)}}, "keep the prisons"),
-        ({"initial": {"A": 6}}, "head count of 'A'.*up to 5"),
+        ({"initial": {"A": 2.5}}, "head count of 'A'"),
+        ({"initial": {"A": 10**9}}, "holds up to"),
+        ({"initial": stays_of_100()}, "give start"),
+        ({"initial": stays_of_100("Z"), "start": "2025-01-02"}, "unknown prison 'Z'"),
+        ({"initial": {"A": 5}, "waiting": {"A": 1}}, "1 cannot be waiting for 'A'"),
+        ({"waiting": {"A": 1}}, "give initial too"),
+        ({"close": {1: "Z"}}, "a prison to close"),
+        ({"shorten": {1: 10}}, "share in shorten"),
+        ({"release": {1: 0.1}}, "number in release"),
+        ({"release": {1: {"Z": 1}}}, "unknown prison 'Z'"),
+        ({"release": 5}, "release must be a mapping"),
         ({"initial": {"Z": 1}}, "unknown prison 'Z'"),
         ({"initial": "full"}, "'steady', 'empty'"),
         ({"growth": -1}, "growth of 'A'"),
