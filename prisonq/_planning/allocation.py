@@ -1,20 +1,26 @@
 """Where a budget of cells does most good."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import pairwise, permutations
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from prisonq._model.network import Network
-from prisonq._model.results import label, selection
-from prisonq._model.validation import MAX_CELLS
-from prisonq._planning.search import Plans, affordable, descend, slopes
-from prisonq._support.checks import ByPrison, NoSteadyStateError, as_dict, number, shown, whole
+from prisonq._model.network import Network, arrays_of
+from prisonq._model.variability import Arrivals, Terms
+from prisonq._planning.budget import Budget
+from prisonq._planning.measures import Measures
+from prisonq._planning.planner import Planner
+from prisonq._planning.search import Plans
+from prisonq._simulation.result import half_widths, with_intervals
+from prisonq._support.checks import ByPrison, as_dict, number, shown, whole
 from prisonq._support.display import Displayed
+
+Point = tuple[float, ...]
+EFFORT = 2  # of one allocation by simulation, for all points together
 
 
 def allocate(
@@ -24,6 +30,10 @@ def allocate(
     cost: float | ByPrison | None = None,
     *,
     at: Sequence[Any] | None = None,
+    terms: Terms | str | ByPrison | None = None,
+    arrivals: Arrivals | ByPrison | None = None,
+    method: str = "auto",
+    seed: int | None = 0,
 ) -> pd.Series:
     """The whole extra cells, within a budget, that minimise a weighted sum of measures.
 
@@ -32,25 +42,57 @@ def allocate(
 
     Args:
         budget: a whole number, in the unit of `cost`.
-        weights: by measure for its total over the prisons, or by `(measure, prison)`. The default
-            is `{"lost": 100, "blocked": 1}`.
+        weights: by measure, as in `compare`. The default is `{"lost": 100, "blocked": 1}`, and
+            1 for `queue` too where there are places.
         cost: the price of a cell; one value, or by prison. It is 1 where not given.
         at: the prisons where cells may be built; by default all.
+        terms, arrivals, seed: as in `simulate`.
+        method: "refined", "simulation", or "auto": the solver alone where it is sure and no shapes
+            are given, and otherwise simulation.
+
+    Returns:
+        Extra cells by prison. If simulation decided, `.attrs["simulated"]` is the plan's run.
 
     >>> net = Network({"A": 10, "B": 2}, {"A": 5}, {"A": 1, "B": 1}, {"A": {"B": 1}})
     >>> allocate(net, budget=4, weights={"blocked": 1}).to_dict()
     {'A': 0, 'B': 4}
     """
-    with Plans(net, cost, at) as plans:
-        weighted = _weights({"lost": 100, "blocked": 1} if weights is None else weights, net)
-        return plans.as_series(_Allocation(plans, budget, weighted).best())
+    if weights is None:
+        weights = {"lost": 100, "blocked": 1} | ({"queue": 1} if any(arrays_of(net).places) else {})
+    flat = _weights(weights)
+    plans = Plans(net, Measures(list(flat), arrays_of(net)), cost, at)
+    goal = Budget(plans, budget, list(flat.values()))
+    with Planner(plans, method, seed, terms=terms, arrivals=arrivals) as planner:
+        plan = planner.best(goal)
+        for trial in planner.outcomes([plan]):
+            size, floor = abs(goal.weights) @ trial.values, abs(goal.weights) * trial.floor
+            if size < floor.max() and len(plan) > 1 and budget:
+                planner.doubts.append(
+                    "what these weights count is too rare under this plan for a run to measure, "
+                    "so other plans, and cheaper ones, may be as good"
+                )
+        return planner.answer(plan)
+
+
+def _weights(weights: Any) -> dict[Any, float]:
+    flat: dict[Any, Any] = {}
+    for measure, weight in as_dict(weights, "weights").items():
+        if isinstance(weight, Mapping | pd.Series):
+            flat |= {(measure, prison): value for prison, value in weight.items()}
+        else:
+            flat[measure] = weight
+    flat = {key: number(value, f"the weight of {key!r}", -math.inf) for key, value in flat.items()}
+    if not any(flat.values()):
+        raise ValueError("weights must give some measure a weight other than 0")
+    return flat
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Frontier(Displayed):
     """Efficient plans, from fewest waiting to fewest sent home, with the same rows in each table.
 
-    `table` has the two measures, and `plans` the extra cells by prison.
+    `table` has the two measures, and `plans` the extra cells by prison. If simulation decided,
+    `half_width` has the table's 95% half-widths, and otherwise it is None.
 
     >>> net = Network({"A": 4, "B": 2}, {"A": 5}, {"A": 1, "B": 1}, {"A": {"B": 1}})
     >>> frontier(net, budget=4).plans.iloc[[0, -1]].to_numpy().tolist()
@@ -59,12 +101,16 @@ class Frontier(Displayed):
 
     table: pd.DataFrame
     plans: pd.DataFrame
+    half_width: pd.DataFrame | None = None
 
     def _caption(self) -> str:
-        return "Efficient plans, and their extra cells by prison"
+        how = "" if self.half_width is None else ", simulated with 95% intervals"
+        return f"Efficient plans{how}, and their extra cells by prison"
 
     def _shown_table(self) -> pd.DataFrame:
-        return pd.concat([self.table, self.plans], axis=1)
+        widths = self.half_width
+        table = self.table if widths is None else with_intervals(self.table, widths)
+        return pd.concat([table, self.plans], axis=1)
 
 
 def frontier(
@@ -75,6 +121,10 @@ def frontier(
     between: Sequence[Any] = ("lost", "blocked"),
     points: int = 9,
     at: Sequence[Any] | None = None,
+    terms: Terms | str | ByPrison | None = None,
+    arrivals: Arrivals | ByPrison | None = None,
+    method: str = "auto",
+    seed: int | None = 0,
 ) -> Frontier:
     """Up to `points` plans within a budget where one measure can fall only if the other rises.
 
@@ -87,121 +137,42 @@ def frontier(
     """
     if isinstance(between, str) or len(between) != 2 or between[0] == between[1]:
         raise ValueError(f"between must be two different measures, not {shown(between)}")
-    points = whole(points, "points", 2, 1000)
-    with Plans(net, cost, at) as plans:
-        masks = np.array([selection(measure, net) for measure in between])
-        found: dict[tuple[float, ...], np.ndarray] = {}
-
-        def add_best(weights: Sequence[float]) -> None:
-            weighted = np.tensordot(weights, masks, 1)
-            plan = _Allocation(plans, budget, weighted).best(list(found.values()))
-            found[tuple((masks * plans.measures(plan)).sum(axis=(1, 2)))] = plan
-
-        def efficient() -> list[tuple[float, ...]]:
-            kept = [
-                a for a in found if not any(b != a and np.less_equal(b, a).all() for b in found)
-            ]
-            return sorted(kept, reverse=True)
-
-        add_best([1e-6, 1])
-        add_best([1, 1e-6])
-        tried = set()
-        while len(corners := efficient()) < points:
-            gaps = [pair for pair in pairwise(corners) if pair not in tried]
-            if not gaps:
-                break
-            # The weights under which two neighbours tie find any better plan between them.
-            extent = np.ptp(corners, axis=0)
-            left, right = max(gaps, key=lambda pair: np.hypot(*np.subtract(*pair) / extent))
-            tried.add((left, right))
-            add_best([right[1] - left[1], left[0] - right[0]])
-        index = pd.RangeIndex(1, len(corners) + 1, name="plan")
-        extra = pd.DataFrame([plans.as_series(found[corner]) for corner in corners]).set_axis(index)
-        return Frontier(pd.DataFrame(corners, index, list(map(label, between))), extra)
-
-
-def _weights(weights: Any, net: Network) -> np.ndarray:
-    flat: dict[Any, Any] = {}
-    for measure, weight in as_dict(weights, "weights").items():
-        if isinstance(weight, Mapping | pd.Series):
-            flat |= {(measure, prison): value for prison, value in weight.items()}
-        else:
-            flat[measure] = weight
-    total = np.sum(
-        [
-            selection(measure, net) * number(weight, f"the weight of {measure!r}", -math.inf)
-            for measure, weight in flat.items()
-        ],
-        axis=0,
+    points, measures = whole(points, "points", 2, 1000), Measures(between, arrays_of(net))
+    plans = Plans(net, measures, cost, at)
+    with Planner(plans, method, seed, terms=terms, arrivals=arrivals) as planner:
+        found = _corners(planner, budget, points)
+        trials = {tuple(measures.total(t.values)): t for t in planner.outcomes(found.values())}
+    found = _efficient({point: trial.plan for point, trial in trials.items()} or found)
+    index = pd.RangeIndex(1, len(found) + 1, name="plan")
+    widths = [half_widths(measures.total(trials[point].errors)) for point in found if trials]
+    return Frontier(
+        pd.DataFrame(list(found), index, measures.labels),
+        pd.DataFrame(map(plans.as_series, found.values())).set_axis(index),
+        pd.DataFrame(widths, index, measures.labels) if trials else None,
     )
-    if not total.any():
-        raise ValueError("weights must give some measure a weight other than 0")
-    return total
 
 
-class _Allocation:
-    def __init__(self, plans: Plans, budget: float, weights: np.ndarray) -> None:
-        self.plans, self.prices, self.weights = plans, plans.prices, weights
-        self.budget = whole(budget, "budget", high=MAX_CELLS * plans.prices.min(initial=1e12))
+def _corners(planner: Planner, budget: float, points: int) -> dict[Point, np.ndarray]:
+    known: list[np.ndarray] = []
 
-    def score(self, plan: np.ndarray) -> float:
-        values = self.plans.measures(plan)
-        return math.inf if values is None else float((values * self.weights).sum())
+    def with_best(*weights: float) -> dict[Point, np.ndarray]:
+        known.append(planner.best(Budget(planner.plans, budget, weights, known), EFFORT / points))
+        return _efficient({tuple(planner.totals(plan)): plan for plan in known})
 
-    def best(self, known: Sequence[np.ndarray] = ()) -> np.ndarray:
-        candidates = self.plans.all_within(self.budget)
-        if candidates is None:
-            starts = [*map(self._relaxed, self._starts(known))]
-            candidates = [descend(start, self.score, self._moves, 2) for start in starts]
-            stride = affordable(self.budget, self.prices.min())
-            plan = min([*candidates, *known], key=self.score)
-            candidates = [descend(plan, self.score, self._moves, stride)]
-        plan = min(candidates, key=self.score)
-        if self.score(plan) == math.inf:
-            raise NoSteadyStateError("no plan found within this budget has a steady state")
-        return plan
+    with_best(1e-6, 1)
+    corners, tried = with_best(1, 1e-6), set()
+    while len(corners) < points:
+        gaps = [pair for pair in pairwise(corners) if pair not in tried]
+        if not gaps or (planner.simulates and len(known) > 1.5 * points):
+            break
+        # The weights under which two neighbours tie find any better plan between them.
+        extent = np.ptp(list(corners), axis=0)
+        left, right = max(gaps, key=lambda pair: np.hypot(*np.subtract(*pair) / extent))
+        tried.add((left, right))
+        corners = with_best(right[1] - left[1], left[0] - right[0])
+    return corners
 
-    def _starts(self, known: Sequence[np.ndarray]) -> list[np.ndarray]:
-        """The budget spread by need; then the best known plan, or else evenly and in one place."""
-        need = self.plans.shortfall(2) + 1e-3
-        by_need = need * self.budget / (need @ self.prices)
-        if known:
-            return [by_need, min(known, key=self.score).astype(float)]
-        most = self.budget / self.prices
-        return [by_need, most / len(most), min(np.diag(most), key=self.score)]
 
-    def _relaxed(self, start: np.ndarray) -> np.ndarray:
-        """The best fractional plan near `start`, rounded down. It shifts many prisons at once."""
-        from scipy.optimize import minimize
-
-        most, scale = self.budget / self.prices, abs(self.score(start))
-        if 0 < scale < math.inf:
-
-            def scaled(plan: np.ndarray) -> float:
-                return min(self.score(plan.clip(0, most)) / scale, 1e6)
-
-            fit = minimize(
-                lambda shares: scaled(shares * most),
-                start / most,
-                jac=lambda shares: slopes(scaled, shares * most) * most,
-                method="SLSQP",
-                bounds=[(0, 1)] * len(most),
-                constraints={"type": "ineq", "fun": lambda shares: 1 - shares.sum()},
-                options={"maxiter": 60, "ftol": 1e-7},
-            )
-            start = fit.x.clip(0) / max(fit.x.clip(0).sum(), 1) * most
-        return np.floor(start).astype(np.int64)
-
-    def _moves(self, plan: np.ndarray, stride: int) -> Iterator[np.ndarray]:
-        """Build, give up, or trade cells between two prisons."""
-        prices, unit = self.prices, np.eye(len(plan), dtype=np.int64)
-        left = self.budget - plan @ prices
-        for i, price in enumerate(prices):
-            yield plan + unit[i] * min(stride, affordable(left, price))
-            yield plan - unit[i] * min(stride, plan[i])
-        for i, j in permutations(range(len(plan)), 2):
-            to_pay_for_stride = math.ceil((stride * prices[j] - left) / prices[i] - 1e-9)
-            for taken in {min(stride, plan[i]), min(max(to_pay_for_stride, 1), plan[i])} - {0}:
-                most = affordable(left + taken * prices[i], prices[j])
-                for given in {most, min(most, taken)}:
-                    yield plan - unit[i] * taken + unit[j] * given
+def _efficient(found: dict[Point, np.ndarray]) -> dict[Point, np.ndarray]:
+    kept = [a for a in found if not any(b != a and np.less_equal(b, a).all() for b in found)]
+    return {point: found[point] for point in sorted(kept, reverse=True)}

@@ -1,18 +1,21 @@
 """Several networks side by side."""
 
-from collections.abc import Mapping, Sequence
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from prisonq._model.network import Network, arrays_of, checked_network
-from prisonq._model.results import Result, label, selection
+from prisonq._model.network import Network, arrays_of
+from prisonq._model.results import Result
+from prisonq._planning.measures import Measures
 from prisonq._simulation.result import half_widths, with_intervals
 from prisonq._simulation.steady_state import simulate_together
 from prisonq._solvers.solve import METHODS, solve
-from prisonq._support.checks import as_dict, one_of, shown
+from prisonq._support.checks import ReliabilityWarning, as_dict, one_of, shown
 from prisonq._support.display import Displayed
 
 HEADLINE = ("occupied", "blocked", "wait", "lost")
@@ -40,9 +43,9 @@ class Comparison(Displayed):
 
     def _caption(self) -> str:
         if self.method in METHODS:
-            return f"Totals over the prisons, by {METHODS[self.method]}"
+            return f"Compared by {METHODS[self.method]}"
         first = self.table.index[0]
-        return f"Simulated totals, then their change from {first}, with 95% intervals"
+        return f"Simulated, then the change from {first}, with 95% intervals"
 
     def _shown_table(self) -> pd.DataFrame:
         if self.half_width is None:
@@ -62,8 +65,10 @@ def compare(
     Args:
         method: one of `solve`, or "simulation". All scenarios then meet the same people with the
             same sentences, so the differences are sharper than the values themselves.
-        measures: a measure's name for its total over the prisons, or `(measure, prison, ...)`
-            for its total over those.
+        measures: a measure's name for all prisons together, or `(measure, name, ...)` for those
+            prisons or groups. Counts are added, and shares and times are pooled: `loss` is all
+            who are sent home over all who arrive. "sum of waits" and "sum of sojourns" add up the
+            prisons' times, as the paper does.
         options: passed to `simulate`.
 
     >>> import prisonq as pq
@@ -75,39 +80,42 @@ def compare(
     nets = as_dict(scenarios, "scenarios")
     if not nets:
         raise ValueError("scenarios must name at least one network")
-    for name, net in nets.items():
-        checked_network(net, f"scenario {shown(name)}")
-    masks = [selections(measures, net) for net in nets.values()]
+    models = [arrays_of(net, f"scenario {shown(name)}") for name, net in nets.items()]
+    taken = [Measures(measures, model) for model in models]
     index = pd.Index(list(nets), name="scenario", tupleize_cols=False)
 
     def frame(rows: Any) -> pd.DataFrame:
-        return pd.DataFrame(rows, index, list(masks[0]))
+        return pd.DataFrame(rows, index, taken[0].labels)
 
     results: Sequence[Result]
     widths: Any = (None, None)
     if one_of(method, "method", [*METHODS, "simulation"]) in METHODS:
         if options:
             raise ValueError(f"{', '.join(options)} can only be given with method='simulation'")
-        results = [solve(net, method) for net in nets.values()]
+        if not all(model.solvable for model in models):
+            raise ValueError("with groups or overflow, simulate: give method='simulation'")
+        with one_warning():
+            results = [solve(net, method) for net in nets.values()]
+        table = frame([own.total(own.solved(r)) for own, r in zip(taken, results, strict=True)])
     else:
-        if len({arrays_of(net).prisons for net in nets.values()}) > 1:
-            raise ValueError("simulated scenarios must have the same prisons, in the same order")
-        results = runs = simulate_together(list(nets.values()), **options)
-        errors = np.stack([totals(run._errors, masks[0]) for run in runs], axis=1)
-        widths = frame(half_widths(errors)), frame(half_widths(errors - errors[:, :1]))
-    table = frame(
-        [totals(r.table.to_numpy(), mask) for r, mask in zip(results, masks, strict=True)]
-    )
+        with one_warning():
+            results = runs = simulate_together(list(nets.values()), **options)
+        parts, errors = zip(*map(taken[0].estimated, runs), strict=True)
+        table, spread = frame(taken[0].total(np.array(parts))), taken[0].total(np.stack(errors, 1))
+        widths = frame(half_widths(spread)), frame(half_widths(spread - spread[:, :1]))
     named = dict(zip(nets, results, strict=True))
     return Comparison(table, table - table.iloc[0], widths[0], widths[1], named, method)
 
 
-def selections(measures: Any, net: Network) -> dict[str, np.ndarray]:
-    if isinstance(measures, str) or not len(measures):
-        raise ValueError(f"measures must be a list such as ['lost'], not {shown(measures)}")
-    return {label(measure): selection(measure, net) for measure in measures}
-
-
-def totals(values: np.ndarray, masks: dict[str, np.ndarray]) -> np.ndarray:
-    """The selected sums of values by [..., prison, measure]."""
-    return np.einsum("...pm,spm->...s", values, np.array(list(masks.values())))
+@contextmanager
+def one_warning() -> Iterator[None]:
+    """Passes on the first `ReliabilityWarning` of many like networks, and counts the others."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", ReliabilityWarning)
+        yield
+    doubts = [one.message for one in caught if one.category is ReliabilityWarning]
+    for other in (one for one in caught if one.category is not ReliabilityWarning):
+        warnings.warn_explicit(other.message, other.category, other.filename, other.lineno)
+    if doubts:
+        more = f" (the first of {len(doubts)} such warnings)" if len(doubts) > 1 else ""
+        warnings.warn(f"{doubts[0]}{more}", ReliabilityWarning, stacklevel=4)

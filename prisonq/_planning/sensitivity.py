@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from prisonq._model.network import Network, arrays_of, checked_network
-from prisonq._planning.scenarios import HEADLINE, compare
+from prisonq._planning.scenarios import HEADLINE, compare, one_warning
 from prisonq._simulation.inputs import checked_seed
 from prisonq._support.checks import ByPrison, NoSteadyStateError, by_prison, number, whole
 from prisonq._support.progress import progress_bar
@@ -15,25 +15,29 @@ from prisonq._support.progress import progress_bar
 MAX_DRAWS = 1_000_000
 
 
-def sensitivity(net: Network, measures: Sequence[Any] = HEADLINE) -> pd.DataFrame:
+def sensitivity(net: Network, measures: Sequence[Any] = HEADLINE, **options: Any) -> pd.DataFrame:
     """What one more cell buys: a row for each prison that gets it, a column for each change.
 
-    `measures` are those of `compare`.
+    `measures` and `options`, such as `method="simulation"`, are those of `compare`.
 
     >>> import prisonq as pq
     >>> sensitivity(pq.netherlands_1995()).blocked.round(1)[["RC", "LT"]].to_dict()
     {'RC': 0.3, 'LT': -0.6}
     """
     nets = [checked_network(net), *(net.add_cells({name: 1}) for name in arrays_of(net).prisons)]
-    return compare(dict(enumerate(nets)), measures=measures).difference[1:].set_axis(net.prisons)
+    compared = compare(dict(enumerate(nets)), measures=measures, **options)
+    return compared.difference[1:].set_axis(net.prisons)
 
 
 def response(
     net: Network,
     changes: Sequence[float] = tuple(np.arange(-10, 11) / 50),
     measures: Sequence[Any] = HEADLINE,
+    **options: Any,
 ) -> pd.DataFrame:
     """The `measures` when every inflow, or every term, changes by each of these fractions.
+
+    `options`, such as `method="simulation"`, are those of `compare`.
 
     >>> net = Network({"A": 1}, {"A": 1}, {"A": 1})
     >>> response(net, [0, 2], ["loss"]).loc["term", "loss"].round(9).to_dict()
@@ -46,7 +50,7 @@ def response(
         for change in changes
     }
     index = pd.MultiIndex.from_tuples(nets, names=["input", "change"])
-    return compare(nets, measures=measures).table.set_axis(index)
+    return compare(nets, measures=measures, **options).table.set_axis(index)
 
 
 def uncertainty(
@@ -66,8 +70,8 @@ def uncertainty(
 
     Args:
         inflow, term, routing: standard errors in the inputs' own units, as `estimate` gives them.
-        answer: any function from a network to a number or a Series. By default, the totals that
-            `compare` shows.
+        answer: any function from a network to a number or a Series. By default, what `compare`
+            shows: by the solver, or by simulation for a network with groups or overflow.
 
     Returns:
         A row for each part of the answer: its `value` for `net`, then `low`, `median` and `high`.
@@ -84,18 +88,22 @@ def uncertainty(
     }
     weights = {} if routing is None else _dirichlet_weights(net, routing)
     rng, draws = np.random.default_rng(checked_seed(seed)), whole(draws, "draws", 40, MAX_DRAWS)
-    ask = answer or (lambda drawn: compare({"": drawn}).table.iloc[0])
+    method = "refined" if arrays_of(net).solvable else "simulation"
+    ask = answer or (lambda drawn: compare({"": drawn}, method).table.iloc[0])
+
+    groups = net.term.index
 
     def draw() -> Network:
         values = {f: getattr(net, f) * rng.lognormal(-(s**2) / 2, s) for f, s in spreads.items()}
-        rows = {i: pd.Series(rng.dirichlet(w)[:-1], net.prisons) for i, w in weights.items()}
+        rows = {i: pd.Series(rng.dirichlet(w)[:-1], groups) for i, w in weights.items()}
         return net.replace(routing=rows, **values)
 
-    value = pd.Series(ask(net), dtype=float)
-    try:
-        answers = [pd.Series(ask(draw())) for _ in progress_bar("drawing", range(draws))]
-    except NoSteadyStateError as error:
-        raise NoSteadyStateError(f"within these standard errors, {error}") from None
+    with one_warning():
+        value = pd.Series(ask(net), dtype=float)
+        try:
+            answers = [pd.Series(ask(draw())) for _ in progress_bar("drawing", range(draws))]
+        except NoSteadyStateError as error:
+            raise type(error)(f"within these standard errors, {error}") from None
     interval = (
         pd.DataFrame(answers).quantile([0.025, 0.5, 0.975]).set_axis(["low", "median", "high"])
     )
@@ -120,9 +128,9 @@ def _dirichlet_weights(net: Network, errors: Any) -> dict[Any, np.ndarray]:
     if not isinstance(errors, pd.DataFrame):
         raise ValueError(f"{what} must be a DataFrame in the shape of the routing")
     weights = {}
-    for name, row in by_prison(dict(errors.iterrows()), what, arrays_of(net).prisons).items():
+    for name, row in by_prison(dict(errors.iterrows()), what, arrays_of(net).groups).items():
         shares, exits = net.routing.loc[name], []
-        for to, error in by_prison(row, what, arrays_of(net).prisons).items():
+        for to, error in by_prison(row, what, arrays_of(net).groups).items():
             if number(error, f"{what} from {name!r} to {to!r}", high=0.5):
                 exits.append(shares[to] * (1 - shares[to]) / error**2)
         if exits and not min(exits) > 0:

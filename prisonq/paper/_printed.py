@@ -74,15 +74,19 @@ def beside_table7(
 ) -> pd.DataFrame:
     """Table 7 beside `compare` on the `scenarios` of `net`, with the half-widths of a simulation.
 
+    As printed, `wait` is the sum of the prisons' waits, and `loss` is RC's, in percent.
+
     >>> beside_table7().loc["original", "blocked"].round().to_dict()
     {'printed': 670.0, 'ours': 670.0}
     """
     printed = table(7)
-    compared = compare(scenarios(net), method, ["wait", "blocked", ("loss", "RC")], **options)
+    measures = ["sum of waits", "blocked", ("loss", "RC")]
+    compared = compare(scenarios(net), method, measures, **options)
     found = {"ours": compared.table, "half_width": compared.half_width}
     sides = {"printed": printed} | {
         side: values.set_axis(printed.columns, axis=1) * [1, 1, 100]
         for side, values in found.items()
         if values is not None
     }
-    return pd.concat(sides, axis=1).swaplevel(axis=1)[printed.columns]
+    both = pd.concat(sides, axis=1).swaplevel(axis=1)[printed.columns]
+    return both.rename_axis(columns=["sum over prisons (loss: at RC, %)", None])

@@ -197,14 +197,13 @@ def _scenarios() -> Iterator[Row]:
         texts = ["{:.0f}, {:.0f} and {:.1f}%".format(*side) for side in (printed, found)]
         yield (
             "Table 7",
-            f"{name}: wait, blocked and loss (within 5%)",
+            f"{name}: sum of waits, blocked and loss (within 5%)",
             texts[0],
             texts[1],
             same,
             link,
         )
-    plans = scenarios()
-    totals = compare(plans, "paper", ["sojourn", "occupied", "blocked"]).table
+    totals = compare(scenarios(), "paper", ["sum of sojourns", "utilisation", "blocked"]).table
     first, second, third = totals.blocked.iloc[1:]
     claim = "cells downstream leave far fewer waiting than cells at RC"
     ours, fewer = f"{second:.0f} against {first:.0f}", _verdict(second < first / 2)
@@ -213,13 +212,13 @@ def _scenarios() -> Iterator[Row]:
     between = _verdict(second < third < first)
     claim = "scenario 3 lies between the others in people waiting"
     yield "§6.3", claim, f"{table(7).blocked.iloc[3]:.0f}", f"{third:.0f}", between, link
-    link, sums = SCENARIOS + "Why-the-scenario-rows-differ", totals.sojourn
+    link, sums = SCENARIOS + "Why-the-scenario-rows-differ", totals["sum of sojourns"]
     ours, same = (
         f"{sums.min():.0f} to {sums.max():.0f} days",
         _verdict(sums.max() < 1.02 * sums.min()),
     )
     yield "§6.3", "the sum of the sojourns", "the same in all", ours, same, link
-    used = (100 * totals.occupied / [net.cells.sum() for net in plans.values()]).iloc[1:]
+    used = 100 * totals.utilisation.iloc[1:]
     over = text["utilisation in scenarios 1 and 3 (more than)"]
     almost = text["utilisation in scenario 2 (almost)"]
     checks = used.iloc[0] > over, almost - 1 < used.iloc[1] <= almost, used.iloc[2] > over

@@ -1,0 +1,120 @@
+"""A search by simulation: learn slopes around a plan, search that model, simulate its best."""
+
+from collections.abc import Sequence
+from typing import Protocol
+
+import numpy as np
+
+from prisonq._model.network import arrays_of
+from prisonq._model.results import ratio
+from prisonq._planning.search import FEW_SITES, Values
+from prisonq._planning.trials import Trial, Trials
+from prisonq._simulation.result import half_widths
+
+FREE_TURNS = (12, 5)  # on the first runs, and on each longer length; then cells are only added
+MOST_TURNS = 40
+LONGEST_RUN = 30e6  # events
+
+
+class Goal(Protocol):
+    """What a search is for."""
+
+    must_hold: bool  # if so, only full-length runs decide, and with a standard error to spare
+
+    def solved(self) -> np.ndarray:
+        """The solver's plan."""
+
+    def rough(self) -> np.ndarray:
+        """A plan to start from without the solver."""
+
+    def within(
+        self, values: Values, start: np.ndarray, low: np.ndarray, most: np.ndarray
+    ) -> np.ndarray:
+        """The best plan from 0 to `most` by `values`, all counted on top of the cells `low`."""
+
+    def rank(self, trial: Trial) -> tuple[float, float]:
+        """How far a plan is over its limits, and then its cost."""
+
+    def is_clear(self, best: Trial, rivals: Sequence[Trial]) -> bool:
+        """Whether longer runs would hardly change the choice."""
+
+
+class Walk:
+    """Goes from plan to plan, and to longer runs, within an `allowance` of events if it can."""
+
+    def __init__(self, trials: Trials, goal: Goal, allowance: float) -> None:
+        self.trials, self.goal, self.spread = trials, goal, trials.plans.spread
+        self.allowance, self.began, self.level = allowance, trials.spent, 0
+        self.finest = np.ceil(self.spread / 12).astype(np.int64)
+        arrays = arrays_of(trials.plans.net)
+        links = arrays.per_prison(arrays.per_prison(arrays.routing + arrays.overflow).T)
+        links = ratio(links + links.T, (links + links.T).sum(axis=1, keepdims=True))
+        nearness = np.linalg.inv(np.eye(len(links)) - links / 2) ** 2 + 1e-6
+        self.nearness = nearness[np.ix_(trials.plans.measures.prisons, trials.plans.sites)]
+        self.slopes = np.zeros_like(self.nearness)  # of each part's logarithm, by [part, site]
+
+    def best(self, plan: np.ndarray) -> Trial:
+        reach = np.ceil(self.spread).astype(np.int64)
+        while True:
+            self._walk(self.trials.stable(plan, self.level), reach)
+            rivals = self.trials.at(self.level)
+            rivals = [self.trials.stable(plan, self.level), *rivals]  # it wins a tie
+            best, longer = min(rivals, key=self.goal.rank), self.trials.events(self.level + 1)
+            can_go_on = longer <= LONGEST_RUN and self._affords(3 * longer - self.allowance / 2)
+            if self.level >= self.goal.must_hold and (
+                not can_go_on or self.goal.is_clear(best, rivals)
+            ):
+                return best
+            plan, reach, self.level = best.plan, 2 * self.finest, self.level + 1
+
+    def _affords(self, events: float) -> bool:
+        return self.trials.spent - self.began + events <= self.allowance
+
+    def _walk(self, here: Trial, reach: np.ndarray) -> None:
+        """Move limits double while a site keeps its heading, and halve when it does not."""
+        heading, idle = np.zeros_like(reach), 0
+        for turn in range(MOST_TURNS if len(reach) else 0):
+            over, closing = self.goal.rank(here)[0] > 0, turn >= FREE_TURNS[self.level > 0]
+            if idle >= (4 if over else 2) or (closing and not over):
+                return
+            cost = min(len(reach), FEW_SITES) * self.trials.events(self.level)
+            if self._affords(cost) or (over and idle > 1) or turn == self.level == 0:
+                self._probe(here, (reach + 1) // 2 * (-1 if idle and not over else 1), turn)
+            low = here.plan if closing else np.maximum(here.plan - reach, 0)
+            made = len(self.trials.made)
+            plan = self._proposed(here, low, here.plan + reach)
+            there, step = self._learn(here, plan), plan - here.plan
+            fresh, fine = len(self.trials.made) > made, (reach <= self.finest).all()
+            moves = there and np.less(self.goal.rank(there), self.goal.rank(here)).any()
+            stuck = over and not moves and not fresh  # so look further afield
+            idle = idle + 1 if stuck or (fine and not fresh) else 0
+            onward = stuck | (bool(moves) & (abs(step) >= reach) & (step * heading >= 0))
+            reach = np.where(onward, 2 * reach, np.maximum(reach // 2, self.finest))
+            if there and moves:
+                here, heading = there, step
+
+    def _probe(self, here: Trial, steps: np.ndarray, turn: int) -> None:
+        """Change each site alone, or in a large network several at once, mixed anew each turn."""
+        lots = np.random.default_rng([self.level, turn]).permutation(len(steps)) % FEW_SITES
+        for lot in np.unique(lots):
+            self._learn(here, np.maximum(here.plan + steps * (lots == lot), 0))
+
+    def _learn(self, here: Trial, plan: np.ndarray) -> Trial | None:
+        """Simulate a plan, and put what the slopes did not foresee down to the likeliest sites."""
+        there, step = self.trials.of(plan, self.level), plan - here.plan
+        if there and step.any():
+            before, after = here.values + here.floor, there.values + here.floor
+            surprise = np.log(after / before) - self.slopes @ step
+            noise = half_widths(there.errors / after - here.errors / before) / 2
+            surprise *= 1 - ratio(noise**2, surprise**2).clip(max=1)
+            blame = (self.nearness / self.spread**2 + self.slopes**2) * step
+            self.slopes += blame * (surprise / (blame @ step))[:, None]
+        return there
+
+    def _proposed(self, here: Trial, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+        start, raised = here.plan - low, here.values + here.floor
+
+        def values(plan: np.ndarray) -> np.ndarray:
+            return here.values + raised * np.expm1(np.minimum(self.slopes @ (plan - start), 30))
+
+        return low + self.goal.within(values, start, low, high - low)
