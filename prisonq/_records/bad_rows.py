@@ -124,7 +124,7 @@ def _harm(stays: pd.DataFrame, reasons: np.ndarray) -> Iterator[str]:
     share, where = lost.mean(), "all rows"
     if share < MANY and len(shares):
         share, where = shares.max(), f"the rows of {shares.idxmax()!r}"
-    if share >= MANY:
+    if share >= MANY and lost.sum() >= PATTERN:
         yield (
             f". They are {share:.0%} of {where}, so the rest is biased: its inflow is too low, "
             "and its stays are wrong unless the bad rows are like the others"

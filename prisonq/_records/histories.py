@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from prisonq._support.tables.dates import DAY, is_open
 from prisonq._support.tables.table import counted
@@ -31,6 +33,17 @@ def microseconds(times: pd.Series | pd.DatetimeIndex) -> np.ndarray:
     return np.where(np.isnat(clock) | is_open(clock), NEVER, clock.view("int64"))
 
 
+def person_codes(people: pd.Series) -> np.ndarray:
+    """The codes of pandas.factorize, which is several times faster on numbers than on text."""
+    if isinstance(people.dtype, pd.StringDtype) and people.dtype.storage == "pyarrow":
+        texts = pa.array(people)
+        digits = pc.binary_length(texts)
+        if pc.all(pc.ascii_is_decimal(texts), skip_nulls=False).as_py() and np.max(digits) <= 17:
+            numbers = np.asarray(texts.cast(pa.int64())) * 32 + np.asarray(digits)  # 007 is not 7
+            return pd.factorize(numbers)[0]
+    return pd.factorize(people)[0]
+
+
 def check_stays(
     stays: pd.DataFrame, known: dict[str, np.ndarray]
 ) -> tuple[Histories, dict[str, np.ndarray]]:
@@ -40,7 +53,7 @@ def check_stays(
     """
     rows = Histories(
         np.arange(len(stays)),
-        pd.factorize(stays["person"])[0],
+        person_codes(stays["person"]),
         pd.factorize(stays["prison"])[0],
         microseconds(stays["entry"]),
         microseconds(stays["exit"]),

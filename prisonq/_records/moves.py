@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 import pandas as pd
 
-from prisonq._records.histories import NEVER, microseconds
+from prisonq._records.histories import NEVER, microseconds, person_codes
 from prisonq._support.checks import ReliabilityWarning
 from prisonq._support.tables.dates import DAY
 from prisonq._support.tables.table import Table, counted
@@ -15,7 +15,7 @@ def stays_from_moves(
     stays: pd.DataFrame, ends: np.ndarray, faults: dict[str, np.ndarray], table: Table
 ) -> pd.DataFrame:
     """Each move as a stay until the person's next row, in order. Rows that `ends` marks go."""
-    person, entry = pd.factorize(stays["person"])[0], microseconds(stays["entry"])
+    person, entry = person_codes(stays["person"]), microseconds(stays["entry"])
     bad = np.any([*faults.values(), person < 0, entry == NEVER], axis=0)
     # Without one of its rows, a history would have a stay that is too long or never ends.
     faults["a bad row in the same history"] = np.isin(person, person[bad]) & ~bad
@@ -79,7 +79,7 @@ def without_markers(
     nowhere = stays["prison"].isna().to_numpy() & ((exit == NEVER) | (exit == entry))
     if not (marker := sound & (named | nowhere)).any():
         return stays
-    person = pd.factorize(stays["person"])[0]
+    person = person_codes(stays["person"])
     order = np.lexsort((exit, marker, entry, person))
     before, row = order[:-1], order[1:]
     follows = marker[row] & ~marker[before] & (person[row] == person[before]) & (person[row] >= 0)

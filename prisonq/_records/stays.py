@@ -1,6 +1,7 @@
 """The stays file: a row for each stretch that a person spent in one prison."""
 
 import re
+import unicodedata
 import warnings
 import zlib
 from collections.abc import Sequence
@@ -38,7 +39,7 @@ When: TypeAlias = str | tuple[str, str]  # one column, or one of dates and one o
 
 ONLY_PRISON = "all"
 _TIMES = ("entry", "exit", "ready")
-_NO_NAME = NO_VALUE | {"-", "?", "#ref!", "#value!", "#name?"}
+_NO_NAME = NO_VALUE | {"-", "?", "#ref!", "#value!", "#name?", "#div/0!", "#num!", "#null!"}
 _DAYS_IN = {"minutes": 1 / 1440, "hours": 1 / 24, "days": 1, "weeks": 7}
 _OTHER_UNIT = re.compile(r"hour|minut|week|month|year|maand|jaren|(\b|_)(h|hrs?|mins?|uur|uren)\b")
 
@@ -203,6 +204,8 @@ def _times(
 
 def _people(table: Table, column: int) -> pd.Series:
     texts = table.texts[column]
+    rounded = pc.match_substring_regex(texts[:10_000], r"^\d[.,]\d{4,5}E\+\d\d$")
+    table.refuse(rounded, column, "an identifier, not one rounded by a spreadsheet: export as text")
     named = ~table.holds(column, _NO_NAME) | np.asarray(
         pc.is_in(texts, pa.array(["Na", "Nan", "Nat"]))
     )
@@ -234,13 +237,16 @@ def _labels(table: Table, column: int) -> pd.Series:
     codes = encoded.indices.to_numpy()
     spellings = np.array([tidy(text) for text in encoded.dictionary.to_pylist()], object)
     usual: dict[str, str | None] = dict.fromkeys(_NO_NAME - {"na"})
-    for spelling in spellings[np.lexsort((spellings, -np.bincount(codes)))]:
-        usual.setdefault(spelling.casefold(), spelling)
-    names = [usual[spelling.casefold()] for spelling in spellings]
+    plain = [unicodedata.normalize("NFKC", text).casefold().rstrip(".") for text in spellings]
+    for at in np.lexsort((spellings, -np.bincount(codes))):
+        usual.setdefault(plain[at], spellings[at])
+    names = [usual[text] for text in plain]
     pairs = zip(spellings, names, strict=True)
     if changed := [f"{old!r} as {new!r}" for old, new in pairs if new not in (old, None)]:
         read = ", ".join(changed[:5])
-        warnings.warn(f"{table.file}: letter case is ignored, so read {read}", stacklevel=3)
+        warnings.warn(
+            f"{table.file}: letter case and a last period are ignored, so read {read}", stacklevel=3
+        )
     return pa.array(names, TEXT).take(codes).to_pandas()
 
 

@@ -41,8 +41,10 @@ def write_synthetic_stays(path, rows, style):
     stays.sample(frac=1, random_state=1).to_csv(path, sep=separator, date_format=dates, index=False)
 
 
-def bare_read(path, style):
-    pd.read_csv(path, sep=STYLES[style][0])
+def bare_read(path, style, strings):
+    """It parses no dates. With Arrow's strings, pandas 3.1 reads several times as fast."""
+    with pd.option_context("mode.string_storage", strings):
+        pd.read_csv(path, sep=STYLES[style][0])
 
 
 def read_and_estimate(path, style):
@@ -68,11 +70,13 @@ def main():
             seconds = {}
             for rows in (SMALL, LARGE):
                 in_fresh_process(write_synthetic_stays, path, rows, style)
-                bare, _ = in_fresh_process(bare_read, path, style)
+                plain, _ = in_fresh_process(bare_read, path, style, "python")
+                arrow, _ = in_fresh_process(bare_read, path, style, "pyarrow")
                 seconds[rows], peak = in_fresh_process(read_and_estimate, path, style)
                 print(
-                    f"{style} dates, {rows:,} rows: {seconds[rows] / bare:.1f} times a bare "
-                    f"pandas.read_csv ({seconds[rows]:.1f} s CPU, peak {peak:.2f} GB)"
+                    f"{style} dates, {rows:,} rows: {seconds[rows] / plain:.1f} times a bare "
+                    f"pandas.read_csv to Python's strings, {seconds[rows] / arrow:.1f} times one "
+                    f"to Arrow's ({seconds[rows]:.1f} s CPU, peak {peak:.2f} GB)"
                 )
             growth = seconds[LARGE] / seconds[SMALL]
             print(f"{style} dates: {LARGE // SMALL} times the rows take {growth:.1f} times as long")

@@ -93,7 +93,9 @@ def test_an_unused_column_of_prisons_is_pointed_out(tmp_path):
 
 
 def test_prisons_take_their_commonest_spelling(tmp_path):
-    rows = "".join(f"{name},2024-01-01,\n" for name in ["DEN HAAG", "Den  Haag", "Den  Haag"])
+    rows = "".join(
+        f"{name},2024-01-01,\n" for name in ["DEN HAAG", "Den Haag.", "Den  Haag", "Den  Haag"]
+    )
     with pytest.warns(UserWarning, match="'DEN HAAG' as 'Den Haag'"):
         stays = read_stays(saved(tmp_path, "unit,entry,exit\n" + rows), prison="unit")
     assert set(stays["prison"]) == {"Den Haag"}
@@ -164,6 +166,19 @@ def test_other_causes_and_harms_are_named():
         read_stays(stays, bad_rows="set aside")
     with pytest.warns(ReliabilityWarning, match="50% of the rows of 'B', so the rest is biased"):
         read_stays(stays.assign(ward=["B"] * 10 + ["A"] * 990), None, "ward", bad_rows="set aside")
+
+
+@pytest.mark.parametrize("people", [["7", "007", "70"], ["1" * 30, "1" * 29 + "2"], ["7", "x"]])
+def test_identifiers_that_look_alike_are_different_people(people):
+    frame = pd.DataFrame({"person": people, "entry": "2024-01-01"})
+    assert read_stays(frame, "person", exit=None)["person"].tolist() == people
+    with pytest.raises(ValueError, match="duplicate in 1 row"):
+        read_stays(pd.concat([frame, frame[:1]]), "person", exit=None)
+
+
+def test_identifiers_that_a_spreadsheet_rounded_are_refused(tmp_path):
+    with pytest.raises(ValueError, match="row 2.*rounded by a spreadsheet"):
+        read_stays(saved(tmp_path, "id,entry,exit\n1.23457E+11,2024-01-01,\n"), "id")
 
 
 def test_stray_quotes_are_refused_with_their_row():

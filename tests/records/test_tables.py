@@ -251,6 +251,7 @@ def test_times_with_and_without_offset_need_a_zone(tmp_path):
 @pytest.mark.parametrize(
     ("texts", "expected"),
     [
+        (["1.700E+03"], [1700]),
         (["1.234", "0,5"], [1234, 0.5]),
         (["1.234", "0.125"], [1.234, 0.125]),
         (["1,234", "1,234.5"], [1234, 1234.5]),

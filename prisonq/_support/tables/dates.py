@@ -188,6 +188,7 @@ def _match(shape: str) -> re.Match[str] | None:
 
 
 def _fill(fields: np.ndarray, texts: pa.Array) -> None:
+    records = fields.view(f"V{_FIELDS.itemsize}")  # copied whole, not field by field
     for start in range(0, len(texts), 50_000):  # in blocks, which stay in the processor's cache
         block = pa.concat_arrays([texts[start : start + 50_000]])  # a copy that starts at 0
         _, offsets, letters = block.buffers()
@@ -196,8 +197,8 @@ def _fill(fields: np.ndarray, texts: pa.Array) -> None:
         for code, shape in enumerate(shapes.dictionary.to_pylist()):
             if match := _match(shape):
                 rows = np.flatnonzero(shapes.indices.to_numpy() == code)
-                where = slice(len(block)) if len(rows) == len(block) else rows
-                fields[start:][where] = _shape_fields(block.take(rows), match)
+                alike = block if len(rows) == len(block) else block.take(rows)
+                records[start + rows] = _shape_fields(alike, match).view(records.dtype)
 
 
 def _shape_fields(texts: pa.Array, match: re.Match[str]) -> np.ndarray:

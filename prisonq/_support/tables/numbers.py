@@ -13,7 +13,7 @@ from prisonq._support.tables.table import Table
 
 _PATTERNS = {
     mark: re.compile(
-        rf"([+-]?(?=[{mark}]?\d)(?:[1-9]\d{{0,2}}(?:[{other} ']\d{{3}})+|\d*))"
+        rf"([+-]?(?=[{mark}]?\d)(?:[1-9]\d{{0,2}}(?:[{other} ']\d{{3}})+(?!e)|\d*))"
         rf"(?:[{mark}](\d*))?(e[+-]?\d{{1,3}})? ?(%?)"
     )
     for mark, other in (".,", ",.")
