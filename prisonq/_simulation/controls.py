@@ -16,7 +16,7 @@ ROWS_A_CONTROL = 8  # wanted, and
 FEWEST_ROWS_A_CONTROL = 3
 FOLDS = 20
 FEW_EVENTS_A_ROW = 5
-RARE = 0.1  # a total with a larger relative error is a few bursts, and no straight line
+RARE = 0.1  # a total with a larger relative error is a few bursts
 UNSEEN_EVENTS = 3.7  # the 97.5% bound on the mean of a Poisson count that came out 0
 
 
@@ -55,29 +55,45 @@ def controlled(model: Arrays, rows: np.ndarray, expected: np.ndarray) -> np.ndar
         chance = luck[folds == fold].sum(axis=1) @ slopes
         sharp[folds == fold] -= chance.reshape(-1, *plain.shape[1:])
 
-    keep_plain = (_relative_error(plain) > RARE) | (sharp.mean(axis=0) <= 0)
-    keep_plain |= np.ptp(plain, axis=0) <= 1e-9 * plain.mean(axis=0)
+    inflation = math.sqrt(1 + width / fitted_on)  # the folds share the errors of their slopes
+    keep_plain = (sharp.mean(axis=0) <= 0) | (np.ptp(plain, axis=0) <= 1e-9 * plain[0])
+    if count >= FOLDS // 2:  # with fewer samples, choosing the narrower would choose luck
+        keep_plain |= sharp.std(axis=0) * inflation >= plain.std(axis=0)
     sharp[:, keep_plain] = plain[:, keep_plain]
     # Everyone in a line is blocked or in a place. The longest line absorbs what that now lacks.
     lacking = sharp[:, kernel.BLOCKED] + sharp[:, kernel.QUEUE] - sharp[:, kernel.LINE]
     sharp[:, kernel.LINE, sharp[:, kernel.LINE].sum(axis=0).argmax()] += lacking.sum(axis=1)
     if not _is_possible(model, sharp.mean(axis=0)):
         return None
-    return _spread(sharp, math.sqrt(1 + width / fitted_on))  # the folds share their slopes' errors
+    return _spread(sharp, np.where(keep_plain, 1, inflation))
 
 
 def widened(model: Arrays, samples: np.ndarray) -> np.ndarray:
-    """Samples with the spread of rare totals widened, as Poisson limits are wider than normal ones.
+    """The same means, with the spread that rare events hide from a run.
 
-    A run that happens to see few events also sees too little spread, and none if it sees no loss.
+    A total made of few events has Poisson limits, which are wider than normal ones. And any total
+    may lack a few events that the run happened never to see.
     """
-    samples = _spread(samples, 1 + 2 * _relative_error(samples))
-    can_lose = np.isfinite(model.cells[model.home]) & np.isfinite(model.places)
-    unseen = can_lose & samples[:, kernel.FRESH].any(axis=0) & ~samples[:, kernel.LOST].any(axis=0)
-    swings = np.zeros(len(samples))
-    swings[:2] = 1, -1  # these give the run's total a standard error of about the root of two
-    samples[:, kernel.LOST, unseen] += swings[:, None] * UNSEEN_EVENTS / (2 * math.sqrt(2))
-    return samples
+    from scipy.special import stdtrit
+
+    count, error, mean = len(samples), _relative_error(samples), samples.mean(axis=0)
+    cells, used = model.cells[model.home], mean[kernel.ENTRIES] > 0
+    links = (model.routing > 0) & (model.home[:, None] != model.home) & used[:, None]
+    wait = model.term / np.sqrt(cells) * (links.any(axis=0) | (used & (model.places > 0)))
+    event = np.zeros(mean.shape)  # what one event adds to each total, where it can happen
+    event[kernel.OCCUPIED], event[kernel.ENTRIES] = model.term * used, used
+    event[kernel.LINE], event[kernel.QUEUE] = wait, wait * (model.places > 0)
+    event[kernel.BLOCKED] = (links * wait * np.isfinite(model.places)).max(axis=1)
+    event[kernel.SKIPS] = (wait > 0) & model.credit
+    event[kernel.LOST] = mean[kernel.FRESH :].any(axis=0) & np.isfinite(cells + model.places)
+    # A large prison that is seldom full sends people home in bursts.
+    seldom = (error[kernel.LOST] > RARE) | (mean[kernel.LOST] == 0)
+    event *= np.where(seldom * event[kernel.LOST], np.sqrt(cells.clip(4, 1e9)) / 2, 1)
+    # Each total swings in a way of its own, so that the swings do not cancel in a ratio.
+    waves = 1 + np.arange(len(event)) % (count - 1)
+    swings = np.cos(np.pi * np.outer(np.arange(count) + 0.5, waves) / count)
+    swings *= UNSEEN_EVENTS / stdtrit(count - 1, 0.975) / math.sqrt(count) / swings.std(0, ddof=1)
+    return _spread(samples, 1 + 1.25 * error) + swings[:, :, None] * event
 
 
 def as_totals(rows: np.ndarray) -> Totals:
