@@ -73,7 +73,8 @@ class Budget:
         return search.best([start], [start])
 
     def rank(self, trial: Trial) -> tuple[float, float]:
-        return 0.0, float(trial.values @ self.weights)
+        overspent = trial.plan @ self.prices > self.budget + 1e-6 * self.prices.min(initial=1)
+        return float(overspent), float(trial.values @ self.weights)
 
     def is_clear(self, best: Trial, rivals: Sequence[Trial]) -> bool:
         size = abs(self.weights) @ best.values
@@ -81,6 +82,7 @@ class Budget:
             half_widths((rival.errors - best.errors) @ self.weights)
             <= (rival.values - best.values) @ self.weights + CLOSE * size
             for rival in rivals
+            if not self.rank(rival)[0]
         )
 
 

@@ -61,9 +61,10 @@ class Planner:
                 raise
         if plan is not None and not self.simulates:
             doubt = self.plans.doubt(plan)
-            if doubt and self.method == "refined":
-                self.doubts = [f"{doubt}. Use method='auto' for a plan that holds in simulation"]
-            if not doubt or self.method == "refined":
+            if self.method == "refined":
+                self.doubts = [f"{doubt}. Use method='auto' to simulate"] if doubt else self.doubts
+                return plan
+            if not doubt and not self.plans.doubt(0 * plan):
                 return plan
         if plan is None or self.plans.values(plan) is None:
             plan = goal.rough()
