@@ -38,7 +38,15 @@ def of_counts(net: EstimatedNetwork, window: str, days: int) -> list[str]:
     admissions, heads = net.admissions.iloc[:, 0], net.population.iloc[:, 0].dropna()
     thin = _few(net.evidence, days)
     if (missing := admissions.isna().mean()) > 0.1:
-        thin.append(f"{missing:.0%} of the admissions are missing, and taken to be like the rest")
+        thin.append(
+            f"{missing:.0%} of the admissions are missing, and taken to be like the rest (give a 0 "
+            "where nobody came)"
+        )
+    least = admissions.iloc[1:-1].min()
+    if len(admissions) < days and admissions.iloc[[0, -1]].min() < 0.8 * least - 2 * least**0.5:
+        thin.append("the first or last row looks like a part of its period, so set start and end")
+    if net.term.iloc[0] < 1:
+        thin.append("stays seem shorter than a day, and a head count at one hour misjudges those")
     third = max(len(heads) // 3, 1)
     early, late = heads.iloc[:third].mean(), heads.iloc[-third:].mean()
     if abs(late - early) > max(heads.mean() / 4, 4 * np.sqrt(early + late)):

@@ -128,7 +128,11 @@ class EstimatedNetwork(Network):
         daily = self.admissions
         if daily.index.freqstr != "D":
             return dict.fromkeys(daily, Arrivals())
-        hourly = self.hourly_admissions if self._timed.any() else {}
+        # The default window runs on to the last exit, through days that admit nobody.
+        days = daily.index[daily.any(axis=1)].astype(str)
+        span = slice(days[0], days[-1]) if len(days) else slice(None)
+        daily = daily.loc[span]
+        hourly = self.hourly_admissions.loc[span] if self._timed.any() else {}
         # A full prison evens out its admissions, which says nothing of those who arrive.
         found = {name: observed_arrivals(daily[name], hourly.get(name)) for name in daily}
         return {

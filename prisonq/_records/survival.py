@@ -66,7 +66,9 @@ def survival(exposure: Exposure) -> Survival:
         borrowed = max((exits[::-1].cumsum() >= TAIL_EXITS).sum() - 2, -1)
         last, tail_exits = times[borrowed] if borrowed >= 0 else 0.0, exits[borrowed + 1 :].sum()
     tail_exits = max(tail_exits, 1)
-    tail = np.maximum(until - np.maximum(since, last), 0).sum() / tail_exits
+    # With dates, those who outlast a day are next at risk on the day after.
+    rest = exposure._replace(dated=dated and last > 0)
+    tail = hazards(rest, np.array([last + rest.dated]))[1][0] / tail_exits
 
     times, exits, at_risk = np.append(0, times[:trusted]), exits[:trusted], at_risk[:trusted]
     share = np.append(1, np.cumprod(1 - exits / at_risk))

@@ -36,6 +36,11 @@ class StaysFit(Finding):
     _laws: dict[str, Family]
 
 
+def curves_of(fit: StaysFit) -> tuple[Records, dict[str, Family]]:
+    """What a figure needs: the records, and each family's fit to them."""
+    return fit._records, fit._laws
+
+
 def fit_stays(
     days: Any,
     censored: Any = None,

@@ -1,5 +1,7 @@
 """Fits to lengths of stay. All data are synthetic."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -149,3 +151,21 @@ DAYS = np.arange(20)
 def test_bad_stays_are_refused_by_name(days, options, message):
     with pytest.raises(ValueError, match=message):
         fit_stays(days, **options)
+
+
+@pytest.mark.parametrize("mixture", ["one timed", "half timed", "summer time"])
+def test_a_mixture_of_clocks_is_fitted_on_the_coarser(rng, mixture):
+    entry = rng.uniform(0, 365, 3000)
+    leave = entry + rng.exponential(4, 3000)
+    days = np.floor(leave) - np.floor(entry)
+    if mixture == "summer time":
+        days += np.diff(np.digitize([entry, leave], [90, 300]) % 2, axis=0)[0] / -24
+    else:
+        timed = slice(1) if mixture == "one timed" else slice(1500)
+        days[timed] = np.round((leave - entry)[timed] * 1440) / 1440
+    fit = fit_stays(days, resamples=19)
+    assert fit.resolution == 1
+    assert fit.table.loc["exponential", "p"] > 0.05
+    assert fit.table.loc["exponential", "mean"] == pytest.approx(4, rel=0.05)
+    assert ("more finely" in fit.verdict) == (mixture != "summer time")
+    assert pickle.loads(pickle.dumps(fit)).table.equals(fit.table)

@@ -92,12 +92,13 @@ def test_the_default_window_spans_the_records():
 
 
 def test_order_units_and_further_columns_do_not_matter():
-    far = BY_HAND.fillna({"exit": pd.Timestamp("9999-12-31")})
+    far = BY_HAND.assign(exit=BY_HAND["exit"].dt.strftime("%Y-%m-%d").fillna("9999-12-31"))
     for stays in [
         BY_HAND[::-1].assign(note="x").set_axis([0] * len(BY_HAND)),
         BY_HAND.astype({"entry": "M8[s]", "exit": "M8[ns]", "person": str}),
         BY_HAND.astype({"entry": str, "exit": str}),
         far,
+        far.assign(exit=far["exit"].to_numpy("M8[s]")),
     ]:
         assert thin(stays) == thin(BY_HAND)
     assert thin(far, None, None) == thin(BY_HAND, None, None)
