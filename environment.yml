@@ -20,7 +20,7 @@ dependencies:
   - pyarrow>=15
   - pytest>=8
   - pytest-xdist>=3.6
-  - python-calamine>=0.3
+  - python-calamine>=0.11
   - pyyaml>=6
   - ruff>=0.12
   - scipy>=1.13
