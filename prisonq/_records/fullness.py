@@ -15,7 +15,7 @@ from prisonq._records.patterns import error_of_mean
 from prisonq._simulation.steady_state import simulate
 from prisonq._support.checks import NoSteadyStateError, ReliabilityWarning
 
-OFTEN = 0.005  # of the time
+OFTEN = 3  # days
 VISITS = 5e5, 2e7  # that the check simulates: as a rule, and at most
 
 
@@ -49,7 +49,7 @@ class Fullness:
                 limit = limit if over <= (peak == limit).sum() else peak.max()
             if np.isfinite(limit):
                 self.share[name] = self._share(j, peak, cells[j])
-                if self._share(j, peak, limit).mean() >= OFTEN:
+                if (peak >= limit).sum() >= OFTEN:
                     self.ceiling[j] = limit
                 if stays is not None and (
                     (stays.selection != "present" and not peak.max() < 0.95 * limit)
@@ -68,12 +68,12 @@ class Fullness:
                 "was present and, for short stays, times of day; or count `lost` and `line`"
             )
 
-    def by_hour(self, j: int, limit: float | None = None) -> np.ndarray:
+    def by_hour(self, j: int, limit: float) -> np.ndarray:
         """The share of each [day, hour] with no free cell."""
         assert self.stays is not None
         times, inside = self.stays.head_count(self.stays.prison == j)
         times = np.append(times, self.stays.midnights[-1])
-        closed = np.append(0, np.cumsum(np.diff(times) * (inside >= (limit or self.ceiling[j]))))
+        closed = np.append(0, np.cumsum(np.diff(times) * (inside >= limit)))
         days = np.arange(len(self.midnights))
         hours = np.interp(np.arange(24 * days[-1] + 1) / 24, days, self.midnights)
         return (

@@ -11,11 +11,16 @@ import pandas as pd
 from scipy.optimize import minimize
 from scipy.special import chdtri, gammaln, xlogy
 
+from prisonq._model.network import arrays_of
 from prisonq._model.results import ratio
 from prisonq._model.variability import Arrivals
+from prisonq._records.fullness import Fullness
+from prisonq._records.observed import EstimatedNetwork
 
 MOST_DEMAND = 10  # times the admissions
 MOST_LOST = 3000  # on one day
+FEW_DAYS = 28
+NEGLECTED = 0.15  # the relative error from transfers, if all who enter are transfers
 LEVEL = 0.01  # at which a week or bursts must be significant
 
 
@@ -23,37 +28,63 @@ class Demand(NamedTuple):
     lost: float  # a day
     error: float
     arrivals: Arrivals
+    evidence: str = "room"
 
 
-def demand_by_clock(admitted: pd.DataFrame, closed: np.ndarray, lost: float | None) -> Demand:
+def sent_home(observed: EstimatedNetwork, fullness: Fullness, j: int, lost: float | None) -> Demand:
+    """Those whom prison j sent home, unless they are given as `lost`, and how everyone came."""
+    name, ceiling, stays = observed.prisons[j], fullness.ceiling[j], fullness.stays
+    found, admitted = Demand(0, 0, fullness.arrivals[name]), observed.inflow.iloc[j]
+    if admitted and lost != 0 and np.isfinite(ceiling):
+        daily, free = observed.admissions[name], (ceiling - observed.population[name]).clip(0)
+        known = daily.reindex(free.index).where(free.diff().notna())
+        if {daily.index.freqstr, free.index.freqstr} != {"D"} or (known > 0).sum() < FEW_DAYS:
+            share = min(fullness.share[name].mean(), 0.9)  # what Poisson arrivals would find
+            guess = admitted * share / (1 - share)
+            found = Demand(guess, guess, found.arrivals, "none")
+        elif stays is None or stays.dated:
+            found = _by_date(known.dropna(), free, lost)
+            # Transfers take their cells in the same unknown order, which the walk neglects.
+            transfers = 1 - admitted / arrays_of(observed).visits()[j]
+            neglected = NEGLECTED * transfers * found.lost
+            found = found._replace(error=np.hypot(found.error, neglected), evidence="date")
+        else:
+            hourly = observed.hourly_admissions[name].to_numpy().reshape(-1, 24)
+            by_hour = pd.DataFrame(hourly, daily.index).loc[free.index]
+            found = _by_clock(by_hour, fullness.by_hour(j, ceiling), lost)._replace(
+                evidence="clock"
+            )
+    return found if lost is None else Demand(lost, 0, found.arrivals, "given")
+
+
+def _by_clock(admitted: pd.DataFrame, closed: np.ndarray, lost: float | None) -> Demand:
     """From admissions by [date, hour], and the share of each of those hours with no free cell."""
     daily, by_hour = admitted.sum(axis=1), admitted.sum().to_numpy()
     demand, refused = _grid(daily)
     hours = ratio(by_hour, 1 - closed.mean(axis=0)) + 1e-9
-    if (by_hour - by_hour.mean()).var() * 24 < chdtri(23, LEVEL) * by_hour.mean():
-        hours[:] = 1
-    for _ in range(3 if hours.std() else 1):  # the hours and the lost depend on each other
-        shut = closed * hours / hours.sum()
+    for _ in range(3):  # the hours and the lost depend on each other
+        # Twice the usual limit, since closed hours add noise of their own.
+        flat = 24 * np.var(hours / hours.mean()) * by_hour.mean() < 2 * chdtri(23, LEVEL)
+        shut = closed / 24 if flat else closed * hours / hours.sum()
         logs = _log_choose(demand, refused) + xlogy(refused.clip(0), shut.sum(axis=1)[:, None])
         found, by_day = _fit(np.exp(logs - logs.max(axis=1, keepdims=True)), daily, lost)
+        if flat:
+            return found
         hours = by_hour + ratio(by_day, shut.sum(axis=1)) @ shut + 1e-9
-    if hours.var() * 24 < chdtri(23, LEVEL) * hours.mean() * 2:
-        return found
     pattern = found.arrivals
     return found._replace(arrivals=Arrivals(pattern.weekdays, pattern.dispersion, hours=hours))
 
 
-def demand_by_date(admitted: pd.Series, free: pd.Series, lost: float | None) -> Demand:
+def _by_date(admitted: pd.Series, free: pd.Series, lost: float | None) -> Demand:
     """From each day's admissions, and the cells that were free that night and the night before.
 
     The order within a day is taken as random, so the free cells walk up and down and are reflected
     at 0. Once anyone was sent home, those left at night are the highest point of the walk taken
     backward, whose law the reflection principle gives.
     """
-    freed = (admitted + free.diff()).dropna().clip(lower=0)
-    admitted = admitted[freed.index]
     demand, refused = _grid(admitted)
-    ups, left = freed.to_numpy()[:, None], free[freed.index].to_numpy()[:, None]
+    ups = (admitted + free.diff()[admitted.index]).clip(0).to_numpy()[:, None]
+    left = free[admitted.index].to_numpy()[:, None]
     orders = _log_choose(ups + demand, ups)
     passes, reaches = (_log_choose(ups + demand, ups - k) - orders for k in (left + 1, left))
     chances = np.exp(np.where(refused > 0, reaches, 0).clip(max=0)) - np.exp(passes.clip(max=0))

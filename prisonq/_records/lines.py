@@ -11,9 +11,10 @@ from scipy.special import gammaincc, gammaincinv
 
 from prisonq._model.arrays import Arrays
 from prisonq._model.results import ratio
+from prisonq._records.fullness import Fullness
 from prisonq._records.waits import FEW_STAYS, SIGNIFICANT, Waits
 
-PASSES = 6
+MAX_PASSES = 20
 QUANTILES = (np.arange(16) + 0.5) / 16
 SHAPES = 0.1, 400  # of a gamma distribution: a cv from 3.2 to 0.05
 LEAST_SERVED = 0.02  # of a stay
@@ -31,9 +32,30 @@ class Lines(NamedTuple):
     evidence: dict[int, str]  # for the line; "unlike" if the stays contradict it
 
 
-def lines_behind(
-    seen: Arrays, waits: Waits, given: dict[int, float], off: tuple[float, float] = (0, 0)
-) -> Lines:
+def lines_behind(seen: Arrays, fullness: Fullness, given: dict[int, float]) -> list[Lines]:
+    """The lines as found, then with the waits and with the spreads one standard error off."""
+    for j, people in given.items():
+        if people > 0.01 and not seen.routing[:, j].any():
+            raise ValueError(
+                "line counts people held in another prison, but these records show no transfer "
+                f"to {seen.prisons[j]!r}. For a waiting list outside, give the network `places`"
+            )
+    if fullness.stays is None:
+        nobody = np.zeros(1)
+        return [Lines(seen.term, seen.routing, nobody + 1, nobody, nobody, nobody, {})] * 2
+    waits = Waits(fullness.stays, fullness.ceiling, *fullness.span)
+    found = [_lines(seen, waits, given, off) for off in ((0, 0), (1, 0), (0, -1))]
+    blocked, inside = found[0].blocked, seen.visits() * seen.term
+    for i in np.flatnonzero(blocked > inside):
+        if any(seen.routing[i, j] and people for j, people in given.items()):
+            raise ValueError(
+                f"this line would leave {blocked[i]:,.4g} people blocked at {seen.prisons[i]!r}, "
+                f"which held {inside[i]:,.4g} in all"
+            )
+    return found
+
+
+def _lines(seen: Arrays, waits: Waits, given: dict[int, float], off: tuple[int, int]) -> Lines:
     """`off` moves every wait, and every spread of terms, by so many standard errors."""
     size, entries = len(seen.term), seen.visits()
     exits = (waits.on_hold.count + waits.on_clear.count).sum(axis=1, keepdims=True)
@@ -44,12 +66,13 @@ def lines_behind(
     wait, odds, skip_days = np.zeros((3, size))  # for each held person who gets in
     shape, evidence, starts = np.ones(size), {}, {}
     served = seen.term
-    for _ in range(PASSES):
-        skipped = ratio((held * skip_days) @ onward, onward)
-        cv = _spread(waits, served, off[1])
+    for _ in range(MAX_PASSES):
+        # Those who skip a prison go on as its own people do, having stayed longer where they were.
+        skipped = ratio((held * skip_days) @ onward, np.maximum(onward, (held * odds) @ onward))
+        cv, before = _spread(waits, skipped, off[1]), served
         for j in np.flatnonzero(flow).tolist():
             if j in given:
-                days, evidence[j] = given[j] / flow[j], "line"
+                days, evidence[j] = given[j] / flow[j], "given"
             else:
                 days, error, evidence[j] = waits.of(j, skipped)
                 days += off[0] * error
@@ -62,6 +85,8 @@ def lines_behind(
                 wait[j], odds[j], skip_days[j], *_ = _entrants(starts[j], seen.cells[j], share)
         blocked = entries * (held @ (wait + skip_days))
         served = np.maximum(seen.term - ratio(blocked, entries), LEAST_SERVED * seen.term)
+        if np.allclose(served, before, rtol=1e-4):
+            break
     for j in evidence:
         if evidence[j] == "destination":
             usual = _offered(wait[j], served[j], seen.cells[j])
@@ -71,13 +96,13 @@ def lines_behind(
     visits = seen._replace(routing=routing).visits()
     # Every day of a term is served in its prison or, with credit, in the line for it.
     term = np.where(visits > 0, ratio(entries * served + seen.credit * line, visits), served)
-    cv = np.where(odds > 0, shape**-0.5, _spread(waits, served, 0))
+    cv = np.where(odds > 0, shape**-0.5, _spread(waits, skipped, 0))
     return Lines(term, routing, cv, line, blocked, flow * skip_days, evidence)
 
 
-def _spread(waits: Waits, served: np.ndarray, off: float) -> np.ndarray:
+def _spread(waits: Waits, skipped: np.ndarray, off: float) -> np.ndarray:
     """The cv of the time served after entry. It is 1 unless the clear stays show otherwise."""
-    cv = np.sqrt(np.maximum(waits.clear.variance - waits.rounding, 0)) / served
+    cv = ratio(np.sqrt((waits.clear.variance - waits.rounding).clip(0)), waits.served(skipped))
     count = np.maximum(waits.clear.count, 1)
     unlike = (count >= FEW_STAYS) & (np.abs(cv - 1) > 0.02 + SIGNIFICANT / np.sqrt(count))
     cv = np.where(unlike, cv, 1)
@@ -141,7 +166,7 @@ def _with_skips(entered: np.ndarray, skips: np.ndarray) -> np.ndarray:
     Someone who skips back to where he is starts a new term there, so a stay is `terms` of them.
     """
     terms, routing = np.ones(len(entered)), entered
-    for _ in range(PASSES if skips.any() else 0):
+    for _ in range(5 if skips.any() else 0):
         routing = np.linalg.solve(np.diag(terms) + skips, entered + skips + np.diag(terms - 1))
         terms = 1 + (skips @ routing).diagonal().clip(0)
     routing = routing.clip(0) * (entered > 0)

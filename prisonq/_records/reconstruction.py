@@ -1,6 +1,5 @@
 """`reconstruct`: from the network that records show to the demand behind them."""
 
-import math
 import warnings
 from typing import Any
 
@@ -13,27 +12,24 @@ from prisonq._model.results import ratio
 from prisonq._model.variability import Arrivals, Terms
 from prisonq._records.doubts import listed
 from prisonq._records.fullness import Fullness, checked_against
-from prisonq._records.gate import Demand, demand_by_clock, demand_by_date
-from prisonq._records.lines import LEAST_SERVED, Lines, lines_behind
+from prisonq._records.gate import Demand, sent_home
+from prisonq._records.lines import Lines, lines_behind
 from prisonq._records.observed import EstimatedNetwork, stays_of
-from prisonq._records.waits import Waits
 from prisonq._simulation.inputs import checked_seed
 from prisonq._support.checks import ByPrison, ReliabilityWarning, by_prison, number
 
-FEW_DAYS = 28
 LOOSE = 0.25  # a standard error above this share of its value settles nothing
 SLIGHT = 0.02  # of a prison's admissions, or of its head count
-UNSEEN = 0.15  # the relative error that we allow for a part that no record shows
+UNSEEN = 0.15  # the relative error in the days of skipped terms, whose shape no record shows
 EVIDENCE = {
-    "lost": ("given", "the count"),
-    "line": ("given", "the count"),
+    "given": ("given", "the count"),
     "room": ("room to spare", "every cell could be used"),
     "clock": ("time with a free cell", "every cell could be used; people come, full or not"),
     "date": ("free cells at night", "every cell could be used; a day's moves are in random order"),
     "ready": ("ready dates", "the delay is a wait for this prison"),
     "route": ("stays when full and when not", "terms before it do not depend on its being full"),
     "destination": ("stays by destination", "terms before it do not depend on the destination"),
-    "unlike": ("stays by destination", "terms do not depend on the destination, but here they do"),
+    "unlike": ("stays by destination", "the same terms for all, which short stays contradict"),
     "none": ("a guess", "these records cannot show it"),
 }
 
@@ -156,116 +152,89 @@ def _reconstructed(
         for what, given in {"lost": lost, "line": line}.items()
     )
     fullness = Fullness(observed, seen.cells)
-    gates = [_gate(observed, seen, fullness, j, lost.get(j)) for j in range(len(names))]
-    lines, *others = _lines(observed, seen, fullness, line)
+    gates = [sent_home(observed, fullness, j, lost.get(j)) for j in range(len(names))]
+    lines, *others = lines_behind(seen, fullness, line)
 
     def error(field: str) -> np.ndarray:
         changes = [getattr(other, field) - getattr(lines, field) for other in others]
         return np.linalg.norm(changes, axis=0)
 
-    unseen = UNSEEN * lines.skipping * (np.abs(lines.cv - 1) > 0.05)  # the shortest terms
-    line_error = np.hypot(error("line"), unseen * [j not in line for j in range(len(names))])
-    rows = {}
-    for j, (demand, evidence) in enumerate(gates):
-        if seen.inflow[j] or demand.lost:
-            rows["lost", names[j]] = demand.lost, demand.error, evidence, seen.inflow[j]
-    for j in np.flatnonzero(seen.routing.any(axis=0)):
-        evidence, heads = lines.evidence.get(j, "room"), seen.visits()[j] * seen.term[j]
-        rows["line", names[j]] = lines.line[j], line_error[j], evidence, heads
-
-    inflow = observed.inflow + [demand.lost for demand, _ in gates]
     routing = pd.DataFrame(lines.routing, observed.routing.index, observed.routing.columns)
-    by_name = [dict(zip(names, values, strict=True)) for values in (seen.cells, lines.term)]
-    net = ReconstructedNetwork(by_name[0], inflow, by_name[1], routing, credit)
-    errors, exits = observed.standard_errors, observed.evidence["exits"]
-    for j, (demand, evidence) in enumerate(gates):
-        if evidence != "room":
-            counting = demand.arrivals.dispersion * inflow.iloc[j] / fullness.days
-            errors.iloc[j, 0] = math.hypot(max(errors.iloc[j, 0], counting**0.5), demand.error)
-    errors["term"] = np.hypot(
-        errors["term"], np.hypot(error("term"), ratio(unseen, arrays_of(net).visits()))
+    net = ReconstructedNetwork(
+        pd.Series(seen.cells, observed.prisons),
+        observed.inflow + [gate.lost for gate in gates],
+        pd.Series(lines.term, observed.prisons),
+        routing,
+        credit,
     )
+    shaped = np.abs(lines.cv - 1) > 0.05
+    unseen = UNSEEN * lines.skipping * shaped * [j not in line for j in range(len(names))]
+    term_error = np.hypot(error("term"), ratio(unseen, arrays_of(net).visits()))
+    errors = observed.standard_errors
+    errors["term"] = np.hypot(errors["term"], term_error)
+    # A full prison admits more evenly than people arrive.
+    bursts = np.array([gate.arrivals.dispersion * (gate.lost > 0) for gate in gates])
+    counting = np.maximum(errors["inflow"], np.sqrt(bursts * net.inflow / fullness.days))
+    errors["inflow"] = np.hypot(counting, [gate.error for gate in gates])
     grown = np.maximum(ratio(lines.routing, seen.routing), 1)
     routing_errors = np.hypot(observed.routing_errors * grown, error("routing")).clip(upper=0.5)
-    changed = lines.blocked + seen.credit * lines.line > SLIGHT / 2 * seen.visits() * seen.term
     terms = observed.terms
-    for j in np.flatnonzero(changed):
-        terms[names[j]] = Terms() if abs(lines.cv[j] - 1) < 0.05 else Terms("gamma", lines.cv[j])
+    waited = lines.blocked + seen.credit * lines.line
+    for j in np.flatnonzero(waited > SLIGHT / 2 * seen.visits() * seen.term):
+        terms[names[j]] = Terms("gamma", lines.cv[j]) if shaped[j] else Terms()
+    hidden, doubts = _hidden(seen, gates, lines, np.hypot(error("line"), unseen))
     net.__dict__["_parts"] = {
         "standard_errors": errors,
         "routing_errors": routing_errors * ((routing > 0) & (routing < 1)),
         "terms": terms,
-        "arrivals": {name: demand.arrivals for name, (demand, _) in zip(names, gates, strict=True)},
-        "hidden": pd.DataFrame(
-            [
-                (*key, value, spread, *EVIDENCE[how])
-                for key, (value, spread, how, _) in rows.items()
-            ],
-            columns=["measure", "prison", "value", "s.e.", "source", "assumption"],
-        ).set_index(["measure", "prison"]),
+        "arrivals": {name: gate.arrivals for name, gate in zip(names, gates, strict=True)},
+        "hidden": hidden,
     }
-    loose = [
-        f"`{measure}` at {name!r} ({value:,.3g} ± {2 * spread:,.2g}: {EVIDENCE[how][1]})"
-        for (measure, name), (value, spread, how, scale) in rows.items()
-        if max(value, spread) > SLIGHT * scale
-        and (how in ("none", "unlike") or spread > max(LOOSE * value, SLIGHT * scale))
+    return net, fullness, fullness.doubts + doubts + _other_delays(observed, lines)
+
+
+def _hidden(
+    seen: Arrays, gates: list[Demand], lines: Lines, line_errors: np.ndarray
+) -> tuple[pd.DataFrame, list[str]]:
+    """The table of what was given or inferred, and a doubt if any of it is too loose."""
+    inside, rows, loose = seen.visits() * seen.term, [], []
+    found = [
+        ("lost", j, gate.lost, gate.error, gate.evidence, seen.inflow[j])
+        for j, gate in enumerate(gates)
+        if seen.inflow[j] or gate.lost
+    ] + [
+        ("line", j, lines.line[j], line_errors[j], lines.evidence.get(j, "room"), inside[j])
+        for j in np.flatnonzero(seen.routing.any(axis=0)).tolist()
     ]
-    unsettled = (
+    for measure, j, value, error, how, scale in found:
+        name, (source, assumption) = seen.prisons[j], EVIDENCE[how]
+        rows.append((measure, name, value, 0.0 if how == "given" else error, source, assumption))
+        if how in ("none", "unlike"):
+            error = max(error, value / 2)
+        if how != "given" and error > max(LOOSE * value, SLIGHT * scale):
+            loose.append(f"`{measure}` at {name!r} ({value:,.3g} ± {2 * error:,.3g}; {assumption})")
+    table = pd.DataFrame(
+        rows, columns=["measure", "prison", "value", "s.e.", "source", "assumption"]
+    )
+    doubt = (
         f"the records cannot settle {listed(loose)}. Count those sent home a day for `lost`, and "
         "those waiting for `line`, or record when each term ended as `ready`"
     )
-    return net, fullness, fullness.doubts + [unsettled] * bool(loose)
+    return table.set_index(["measure", "prison"]), [doubt] * bool(loose)
 
 
-def _gate(
-    observed: EstimatedNetwork, seen: Arrays, fullness: Fullness, j: int, lost: float | None
-) -> tuple[Demand, str]:
-    """Those whom prison j sent home, and the evidence for them."""
-    name, admitted, stays = seen.prisons[j], seen.inflow[j], stays_of(observed)
-    found, evidence = Demand(0, 0, fullness.arrivals[name]), "room"
-    if admitted and lost != 0 and np.isfinite(fullness.ceiling[j]):
-        daily, free = observed.admissions[name], fullness.ceiling[j] - observed.population[name]
-        if (
-            {daily.index.freqstr, free.index.freqstr} != {"D"}
-            or (usable := (daily + free.diff()).notna()).sum() < FEW_DAYS
-            or not daily.reindex(usable.index)[usable].any()
-        ):
-            share = min(fullness.share[name].mean(), 0.9)  # Poisson arrivals see time averages
-            guess = admitted * share / (1 - share)
-            found, evidence = found._replace(lost=guess, error=guess), "none"
-        elif stays is None or stays.dated:
-            found, evidence = demand_by_date(daily, free.clip(lower=0), lost), "date"
-            # Transfers take their cells in the same unknown order, which the likelihood neglects.
-            neglected = UNSEEN * found.lost * (1 - admitted / seen.visits()[j])
-            found = found._replace(error=math.hypot(found.error, neglected))
-        else:
-            hourly = observed.hourly_admissions[name].to_numpy().reshape(-1, 24)
-            by_hour = pd.DataFrame(hourly, daily.index).loc[free.index]
-            found, evidence = demand_by_clock(by_hour, fullness.by_hour(j), lost), "clock"
-    if lost is None:
-        return found, evidence
-    return found._replace(lost=lost, error=0), "lost"
-
-
-def _lines(
-    observed: EstimatedNetwork, seen: Arrays, fullness: Fullness, given: dict[int, float]
-) -> list[Lines]:
-    """The lines as found, then with the waits and with the spreads one standard error off."""
-    for j, people in given.items():
-        if people > SLIGHT and not seen.routing[:, j].any():
-            raise ValueError(
-                f"line counts people held in another prison, but nobody came to "
-                f"{seen.prisons[j]!r} from one. A waiting list outside is `places`"
-            )
-    if (stays := stays_of(observed)) is None:
-        nobody = np.zeros(1)
-        return [Lines(seen.term, seen.routing, nobody + 1, nobody, nobody, nobody, {})] * 2
-    waits = Waits(stays, fullness.ceiling, *fullness.span)
-    found = [lines_behind(seen, waits, given, off) for off in ((0, 0), (1, 0), (0, 1))]
-    for i in np.flatnonzero(found[0].blocked > (1 - LEAST_SERVED) * seen.visits() * seen.term):
-        if any(seen.routing[i, j] and people for j, people in given.items()):
-            raise ValueError(
-                f"this line would leave {found[0].blocked[i]:,.4g} people blocked at "
-                f"{seen.prisons[i]!r}, which held {seen.visits()[i] * seen.term[i]:,.4g} in all"
-            )
-    return found
+def _other_delays(observed: EstimatedNetwork, lines: Lines) -> list[str]:
+    """A doubt if `ready` shows delays that no line accounts for."""
+    stays, seen = stays_of(observed), arrays_of(observed)
+    if stays is None or stays.ready is None:
+        return []
+    delay = np.nan_to_num(np.where(stays.in_window(stays.exit), stays.exit - stays.ready, 0))
+    days = ratio(np.bincount(stays.group, delay), observed.evidence["exits"].to_numpy())
+    days -= ratio(lines.blocked, seen.visits())
+    large = np.flatnonzero(days > 0.05 * seen.term)
+    places = listed([f"{seen.prisons[i]!r} ({days[i]:.3g} days a stay)" for i in large])
+    doubt = (
+        f"no full prison explains the delay after `ready` at {places}, so it stays in the term. "
+        "If they wait for cells, give the stays and the cells of the place that they wait for"
+    )
+    return [doubt] * bool(len(large))

@@ -59,22 +59,18 @@ class Waits:
         flat = _sample(values[which], routes, self.size * (self.size + 1))
         return Sample(*(part.reshape(self.size, -1) for part in flat))
 
-    def of(self, j: int, skipped: np.ndarray) -> tuple[float, float, str]:
-        """The mean wait of those held for j, its standard error, and the evidence used.
+    def served(self, skipped: np.ndarray) -> np.ndarray:
+        """The mean clear stay, less the mean days of `skipped` terms on its route."""
+        return self.clear.mean - ratio((self.on_clear.count * skipped).sum(1), self.clear.count)
 
-        `skipped` has the mean days that the stays on each route spent on terms that they skipped.
-        """
-        held, own, clear = (
-            self.on_hold.count[:, j],
-            Sample(*np.array(self.on_clear)[..., j]),
-            self.clear,
-        )
+    def of(self, j: int, skipped: np.ndarray) -> tuple[float, float, str]:
+        """The mean wait of those held for j, its standard error, and the evidence used."""
+        held, clear = self.on_hold.count[:, j], self.clear
+        own = Sample(*(part[:, j] for part in self.on_clear))
         if (count := self.delays.count[:, j]).sum() > held.sum() / 2:
             wait = np.average(self.delays.mean[:, j] - skipped[:, j], weights=count)
             return max(wait, 0), np.sqrt(count @ self.delays.variance[:, j]) / count.sum(), "ready"
-        usual = (
-            clear.mean + skipped[:, j] - ratio((self.on_clear.count * skipped).sum(1), clear.count)
-        )
+        usual = self.served(skipped) + skipped[:, j]
         unlike = (own.mean - usual) ** 2 > SIGNIFICANT**2 * ratio(clear.variance, own.count)
         apart = (own.count >= FEW_STAYS) & (unlike | (2 * own.count > clear.count))
         noise = ratio(np.maximum(self.on_hold.variance[:, j], clear.variance), held)
