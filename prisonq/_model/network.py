@@ -12,7 +12,6 @@ from prisonq._model.arrays import Arrays
 from prisonq._model.validation import checked_arrays, rows_of, spread
 from prisonq._support.checks import ByPrison, by_prison, is_number, shown
 from prisonq._support.display import Displayed
-from prisonq._support.tables.writer import write_csv
 
 Rows: TypeAlias = Mapping[Any, ByPrison] | pd.DataFrame
 
@@ -77,7 +76,7 @@ class Network(Displayed):
     @property
     def prisons(self) -> pd.Index:
         """The names of the prisons, in order."""
-        return pd.Index(self._arrays.prisons, name="prison")
+        return _index(self._arrays.prisons, "prison")
 
     @property
     def groups(self) -> dict[Any, list[Any]]:
@@ -178,7 +177,9 @@ class Network(Displayed):
         ...     path.read_text(encoding="utf-8-sig").splitlines()[0]
         'prison,cells,inflow,term,credit,A'
         """
-        write_csv(self._table(), path)
+        from prisonq._model.network_file import write_network
+
+        write_network(self, path)
 
     def _series(self, field: str) -> pd.Series:
         arrays = self._arrays
@@ -187,11 +188,8 @@ class Network(Displayed):
     def _frame(self, field: str) -> pd.DataFrame:
         arrays = self._arrays
         return pd.DataFrame(
-            getattr(arrays, field), group_index(arrays), list(arrays.groups), copy=True
+            getattr(arrays, field), group_index(arrays), _index(arrays.groups), copy=True
         )
-
-    def _table(self) -> pd.DataFrame:
-        return pd.concat([self.cells, self.inflow, self.term, self.credit, self.routing], axis=1)
 
     def _caption(self) -> str:
         total, count = self._arrays.cells.sum(), len(self._arrays.cells)
@@ -225,7 +223,14 @@ def arrays_of(net: Any, what: str = "net") -> Arrays:
 
 
 def group_index(arrays: Arrays) -> pd.Index:
-    return pd.Index(arrays.groups, name="prison" if arrays.groups == arrays.prisons else "group")
+    return _index(arrays.groups, "prison" if arrays.groups == arrays.prisons else "group")
+
+
+def _index(names: Sequence[Any], label: str | None = None) -> pd.Index:
+    try:
+        return pd.Index(names, name=label)
+    except UnicodeError:  # pandas keeps text in Arrow, which refuses half a surrogate pair
+        return pd.Index(names, object, name=label)
 
 
 def _counts(values: pd.Series) -> pd.Series:

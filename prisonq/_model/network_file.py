@@ -1,17 +1,18 @@
-"""The network file: a row a prison."""
+"""The network file: a row a prison, or a row a group. docs/formats.md describes it."""
 
 import re
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from prisonq._model.network import Network
+from prisonq._model.network import Network, arrays_of
 from prisonq._model.validation import MAX_CELLS, MAX_PRISONS, ROUNDING
 from prisonq._support.checks import Name
 from prisonq._support.tables.numbers import read_numbers
 from prisonq._support.tables.source import Row
-from prisonq._support.tables.table import FilePath, Header, Table, key, read_table
-from prisonq._support.tables.writer import named
+from prisonq._support.tables.table import FilePath, Header, Sheet, Source, Table, key, read_table
+from prisonq._support.tables.writer import named, spelled, write_csv
 
 FREE_TOLERANCE = 0.01  # printed shares are rounded
 
@@ -22,23 +23,49 @@ _HEADERS = {  # as `key` leaves them: ours, Dutch, and the paper's
     "term": ("term", "duur", "1μi", "1mui"),
     "credit": ("credit",),
 }
+_GROUP, _PLACES = ("group", "groep"), ("places", "plaatsen", "wachtplaatsen")
+_OVERFLOW = re.compile(r"(?:overflow|overloop)(?:[ _]+(?:to|naar))?[ _:]+(.+)", re.IGNORECASE)
+_UNLIMITED = ("inf", "infinity", "unlimited", "onbeperkt")
 _FREE = ("free", "vrij")
 _DAYS = re.compile(r"\((days|daily|a day|per day|dagen|per dag)\)", re.IGNORECASE)
 _CREDIT = dict.fromkeys(["", "true", "yes", "1", "1.0", "waar", "ja"], True)
 _CREDIT |= dict.fromkeys(["false", "no", "0", "0.0", "onwaar", "nee"], False)
 
 
+def write_network(net: Network, path: FilePath) -> None:
+    """A column for groups, places or overflow is written only if the network has them."""
+    model = arrays_of(net)
+    names = [spelled(name) for name in model.groups]
+    first_of_prison = np.diff(model.home, prepend=-1) > 0
+    columns: list[tuple[str, Any]] = [("prison", [spelled(model.prisons[j]) for j in model.home])]
+    if net.groups:
+        columns.append(("group", names))
+    columns.append(("cells", np.where(first_of_prison, _texts(model.cells[model.home]), "")))
+    fields = ["inflow", "term", "credit", *["places"] * int(model.places.any())]
+    columns += [(field, _texts(getattr(model, field))) for field in fields]
+    columns += zip(names, map(_texts, model.routing.T), strict=True)
+    for name, shares in zip(names, model.overflow.T, strict=True):
+        if shares.any():
+            columns.append((f"overflow to {name}", _texts(shares)))
+    write_csv(zip(*([header, *texts] for header, texts in columns), strict=True), path)
+
+
+def _texts(values: np.ndarray) -> list[str]:
+    return [str(value).removesuffix(".0") for value in values.tolist()]
+
+
 def read_network(
-    path: FilePath,
+    path: Source,
     *,
     decimal: str | None = None,
     encoding: str | None = None,
-    sheet: str | None = None,
+    sheet: Sheet | None = None,
 ) -> Network:
-    """Read a network from a CSV, TSV, gzip or xlsx file with a row a prison.
+    """Read a network from a text file, a workbook or a DataFrame with a row a prison.
 
     The columns are prison, cells, inflow, term, optionally credit, and one for each destination.
     An empty inflow or share is 0. A column `free` is checked against the rest of its row.
+    Optional too are group, for a row a group, places, and "overflow to" each destination.
 
     Args:
         decimal: "." or ",", where the file does not show what 1.234 means.
@@ -59,42 +86,57 @@ def read_network(
     table = read_table(path, _find_header, expected, encoding, sheet)
     fields = _fields(table.header.names)
     others = table.named_columns(sorted(table.columns.keys() - fields.values()))
-    names = _prisons(table, fields["prison"])
+    homes, names = _names(table, fields, others)
+    # A destination may be called "places" too. Then it takes a second such column to hold places.
+    alike = [column for column in others if key(table.header.names[column]) in _PLACES]
+    if len(alike) > sum(key(spelled(name)) in _PLACES for name in names):
+        fields["places"] = alike[0]
+        if table.is_remarks(alike[0]) and not table.holds(alike[0], _UNLIMITED).any():
+            del fields["places"]
     for column in list(filter(table.is_remarks, others)):
         is_credit = _CREDIT.keys() >= {text.casefold() for text in table.columns[column]}
         is_prison = key(table.header.names[column]) in {key(str(name)) for name in names}
-        if not is_credit and not is_prison:
+        if not is_credit and not is_prison and column not in fields.values():
             table.leave_out(column)
             others.remove(column)
-    destinations, free = _destinations(table, others, names)
+    others = [column for column in others if column not in fields.values()]
+    routes, overflows, free = _destinations(table, others, names)
     table.refuse(
-        [key(str(name)) in ("total", "totaal") and name not in destinations for name in names],
+        [key(str(name)) in ("total", "totaal") and name not in routes for name in names],
         fields["prison"],
         "a prison, not a row of totals",
     )
-    numeric = [fields["cells"], fields["inflow"], fields["term"], *others]
-    values = read_numbers(table, numeric, decimal)
-    for column in [fields["inflow"], *destinations.values()]:
+    numeric = [fields[field] for field in ("cells", "inflow", "term", "places") if field in fields]
+    values = read_numbers(table, numeric + others, decimal)
+    for column in [fields["inflow"], *numeric[3:], *routes.values(), *overflows.values()]:
         values[column][np.isin(table.columns[column], ["", "-"])] = 0
-    cells, inflow, term = (values[column] for column in numeric[:3])
-    whole = (cells == np.floor(cells)) & (cells >= 1) & ((cells <= MAX_CELLS) | np.isinf(cells))
-    table.refuse(~whole, numeric[0], f"a whole number of cells from 1 to {MAX_CELLS:,}, or inf")
+    inflow, term = values[fields["inflow"]], values[fields["term"]]
+    cells = _cells(table, fields["cells"], values[fields["cells"]], homes)
     table.refuse(~(np.isfinite(inflow) & (inflow >= 0)), numeric[1], "arrivals a day, from 0")
     table.refuse(~(np.isfinite(term) & (term > 0)), numeric[2], "a number of days above 0")
-    routing = _routing(table, values, destinations, free).set_axis(names)
+    places = np.zeros(len(names))
+    if "places" in fields:
+        places = values[fields["places"]]
+        table.refuse(~_is_count(places, 0), fields["places"], "a whole number from 0, or inf")
     credit = [True] * len(names)
     if "credit" in fields:
         words = [text.casefold() for text in table.columns[fields["credit"]]]
         table.refuse([word not in _CREDIT for word in words], fields["credit"], "True or False")
         credit = [_CREDIT[word] for word in words]
+    groups: dict[Name, list[Name]] = {}
+    for home, name in zip(homes, names, strict=True):
+        groups.setdefault(home, []).append(name)
+    by_row = {
+        "inflow": inflow,
+        "term": term,
+        "routing": _shares(table, values, routes, free),
+        "credit": credit,
+        "places": places,
+        "overflow": _shares(table, values, overflows, None),
+    }
+    given: Any = {field: dict(zip(names, row, strict=True)) for field, row in by_row.items()}
     try:
-        return Network(
-            pd.Series(cells, names),
-            pd.Series(inflow, names),
-            pd.Series(term, names),
-            routing,
-            pd.Series(credit, names),
-        )
+        return Network(cells, groups=groups, **given)
     except ValueError as error:
         raise ValueError(f"{table.file}: {error}") from None
 
@@ -121,40 +163,80 @@ def _find_header(rows: list[Row]) -> Header | None:
     return None
 
 
-def _prisons(table: Table, column: int) -> list[Name]:
-    table.refuse(np.arange(len(table.rows)) >= MAX_PRISONS, column, f"at most {MAX_PRISONS:,} rows")
-    table.refuse(table.columns[column] == "", column, "the name of a prison")
-    names = [named(text) for text in table.columns[column]]
-    table.refuse(pd.Index(map(str, names)).duplicated(), column, "each prison once")
-    return names
+def _names(
+    table: Table, fields: dict[str, int], others: list[int]
+) -> tuple[list[Name], list[Name]]:
+    """Each row's prison and group. A column of groups is added to `fields`.
+
+    A column "group" may also hold remarks, or the shares for a prison of that name. It names groups
+    if a prison has several rows, or if another column is headed by one of its names.
+    """
+    column, texts = fields["prison"], table.columns[fields["prison"]]
+    table.refuse(np.arange(len(texts)) >= MAX_PRISONS, column, f"at most {MAX_PRISONS:,} rows")
+    found = [other for other in others if key(table.header.names[other]) in _GROUP]
+    labels = table.columns[found[0]] if found else [""] * len(texts)
+    homes: list[Name] = []
+    for text, label in zip(texts, labels, strict=True):  # merged cells leave a prison's rows blank
+        homes.append(homes[-1] if label and homes and not text else named(text))
+    table.refuse([home == "" for home in homes], column, "the name of a prison")
+    names = [named(label) if label else home for label, home in zip(labels, homes, strict=True)]
+    headers = {named(table.header.names[other]) for other in others if other not in found[:1]}
+    if found and (len(set(homes)) < len(homes) or headers & set(names) - set(homes)):
+        column = fields["group"] = found[0]
+    else:
+        names = homes
+    twice = pd.Index(map(str, names), object).duplicated()
+    table.refuse(twice, column, "each group once" if "group" in fields else "each prison once")
+    return homes, names
+
+
+def _cells(table: Table, column: int, values: np.ndarray, homes: list[Name]) -> dict[Name, float]:
+    """A prison's first row gives its cells. Its other rows repeat them, or are empty."""
+    first = np.array([homes.index(home) for home in homes])
+    expected = f"a whole number of cells from 1 to {MAX_CELLS:,}, or inf"
+    table.refuse(~_is_count(values, 1) & (first == np.arange(len(first))), column, expected)
+    differs = (values != values[first]) & (table.columns[column] != "")
+    table.refuse(
+        differs, column, "nothing, or the cells of the prison's first row: they are shared"
+    )
+    return dict(zip(homes, values[first], strict=True))
+
+
+def _is_count(values: np.ndarray, low: int) -> np.ndarray:
+    within = (values >= low) & ((values <= MAX_CELLS) | np.isinf(values))
+    return within & (values == np.floor(values))
 
 
 def _destinations(
     table: Table, columns: list[int], names: list[Name]
-) -> tuple[dict[Name, int], int | None]:
-    """The column of each destination, and that of the released."""
-    destinations: dict[Name, int] = {}
-    free = None
-    for column in columns:
-        header = table.header.names[column]
+) -> tuple[dict[Name, int], dict[Name, int], int | None]:
+    """The column of each destination of routing and of overflow, and that of the released."""
+    routes, overflows, free = dict[Name, int](), dict[Name, int](), None
+
+    def takes(destinations: dict[Name, int], header: str, column: int) -> bool:
         meant = named(header)
         alike = (name for name in names if str(name).casefold() == str(meant).casefold())
         found = [meant] if meant in names else list(alike)
-        if len(found) == 1 and found[0] not in destinations:
-            destinations[found[0]] = column
-        elif key(header) in _FREE and free is None:
-            free = column
-        else:
+        return len(found) == 1 and destinations.setdefault(found[0], column) == column
+
+    for column in columns:
+        header = table.header.names[column]
+        overflow = _OVERFLOW.fullmatch(header)
+        if takes(routes, header, column) or (overflow and takes(overflows, overflow[1], column)):
+            continue
+        if key(header) not in _FREE or free is not None:
             raise ValueError(
                 f"{table.file}: row {table.header.row} has the column {header!r}; expected credit, "
-                f"free or one of the prisons {names[:20]}, each at most once"
+                f"places, free or one of the prisons {names[:20]}, alone or after 'overflow to', "
+                "each at most once"
             )
-    return destinations, free
+        free = column
+    return routes, overflows, free
 
 
-def _routing(
+def _shares(
     table: Table, values: dict[int, np.ndarray], destinations: dict[Name, int], free: int | None
-) -> pd.DataFrame:
+) -> list[dict[Name, float]]:
     total = np.zeros(len(table.rows))
     for column in destinations.values():
         shares = values[column]
@@ -164,5 +246,7 @@ def _routing(
     if free is not None:
         agrees = abs(total + values[free] - 1) <= FREE_TOLERANCE + ROUNDING
         table.refuse(~agrees & (table.columns[free] != ""), free, "1 minus the row's other shares")
-    shares_to = {name: values[column] for name, column in destinations.items()}
-    return pd.DataFrame(shares_to, index=range(len(total)))
+    return [
+        {name: values[column][row] for name, column in destinations.items()}
+        for row in range(len(total))
+    ]

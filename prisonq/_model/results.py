@@ -108,23 +108,6 @@ def ratio(over: np.ndarray, under: np.ndarray) -> np.ndarray:
     return np.divide(over, under, out=np.zeros(np.shape(over)), where=under > 0)
 
 
-def selection(measure: Any, net: Network) -> np.ndarray:
-    """A mask over a table: a measure's whole column, or for (measure, *prisons) those rows."""
-    name, *prisons = measure if isinstance(measure, tuple) and measure else (measure,)
-    rows = [
-        arrays_of(net).prisons.index(one_of(prison, "a prison", arrays_of(net).prisons))
-        for prison in prisons
-    ]
-    mask = np.zeros((len(arrays_of(net).prisons), len(MEASURES)))
-    mask[rows or slice(None), MEASURES.index(one_of(name, "a measure", MEASURES))] = 1
-    return mask
-
-
-def label(measure: Any) -> str:
-    name, *prisons = measure if isinstance(measure, tuple) else (measure,)
-    return f"{name} at {', '.join(map(str, prisons))}" if prisons else name
-
-
 def as_table(values: np.ndarray, rows: Network | pd.Index) -> pd.DataFrame:
     """From values by [row, measure], for the measures of `columns`."""
     index = rows.prisons if isinstance(rows, Network) else rows
@@ -137,7 +120,7 @@ class Result(Displayed):
 
     network: Network
     table: pd.DataFrame
-    totals: Totals = field(kw_only=True, default=None)  # type: ignore[assignment]
+    totals: Totals = field(kw_only=True)
 
     @property
     def by_group(self) -> pd.DataFrame:

@@ -46,9 +46,6 @@ class Terms:
     def _array(self) -> np.ndarray:
         return np.array(self.sample or (), float)
 
-    def _shape(self) -> float:
-        return shape_parameter(self)
-
 
 def sample_of(terms: Terms) -> np.ndarray:
     """The lengths to draw from; none unless the terms are resampled."""

@@ -101,10 +101,6 @@ class Simulation(Result):
             known[key] = self._tails(*key)
         return known[key]
 
-    @property
-    def _errors(self) -> np.ndarray:
-        return estimates(*self.samples.fractions(arrays_of(self.network).cells))[1]
-
     @cached_property
     def _group_tables(self) -> tuple[pd.DataFrame, pd.DataFrame]:
         model = arrays_of(self.network)

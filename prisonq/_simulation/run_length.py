@@ -1,6 +1,5 @@
 """How long a run must be, and whether it was long enough."""
 
-import contextlib
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -9,7 +8,7 @@ import numpy as np
 
 from prisonq._model.arrays import Arrays
 from prisonq._model.variability import Terms, squared_cv
-from prisonq._support.checks import ConvergenceError, Name, NoSteadyStateError
+from prisonq._support.checks import Name
 
 MEMORIES_A_RUN = 200  # so each of 20 batches spans ten
 FEWEST_EVENTS = 1_000_000
@@ -40,16 +39,15 @@ def time_scales(net: Arrays, terms: Sequence[Terms], ask_solver: bool = True) ->
     memory, filling = 1 / np.linalg.eigvals(drift).real.min(), 0.0
     # With credit nobody stays longer than his terms, so only lines without it can be slower.
     has_line = np.isfinite(net.cells[net.home]) & (net.routing.any(axis=0) | (net.places > 0))
-    if ask_solver and net.solvable and (~net.credit & has_line).any():
+    if ask_solver and (~net.credit & has_line).any():
         from prisonq._solvers.refined import line_time_scales
 
-        # An approximation never vetoes a run: the terms still give a length, and `doubts` judges.
-        with contextlib.suppress(ConvergenceError, NoSteadyStateError, ValueError):
-            scales = np.array(line_time_scales(net))
-            if np.isinf(net.cells).any() or np.isinf(net.places).any():
-                longest = MOST_EVENTS_ON_A_GUESS / events_a_day(net)
-                scales = np.minimum(scales, [longest / MEMORIES_A_RUN, longest / 10])
-            memory, filling = max(memory, scales[0]), scales[1]
+        scales = np.array(line_time_scales(net))
+        if np.isinf(net.cells).any() or np.isinf(net.places).any():
+            # An approximation never vetoes a run: its length is capped, and `doubts` judges it.
+            longest = MOST_EVENTS_ON_A_GUESS / events_a_day(net)
+            scales = np.minimum(scales, [longest / MEMORIES_A_RUN, longest / 10])
+        memory, filling = max(memory, scales[0]), scales[1]
     people = min(net.visits() @ net.term, net.cells.sum())
     settling = 5 * memory + 2 * filling
     warmup = settling + memory * math.log1p(people)

@@ -124,7 +124,12 @@ def simulate_together(
             raise ValueError("a network with no inflow has no routings to count: give days")
     for model in models:
         inputs.refuse_oversize(model, replications * batches)
-        refuse_certain_overload(model)
+        flowing = [p for p, rate in zip(patterns, model.inflow, strict=True) if rate]
+        refuse_certain_overload(
+            model,
+            markovian=all(s == Terms() for s in shapes) and all(p == Arrivals() for p in flowing),
+            clockwork=all(s.family == "fixed" for s in shapes) and all(p.cv == 0 for p in flowing),
+        )
 
     ask_solver = days is None or warmup is None
     scales = [time_scales(model, shapes, ask_solver) for model in models]

@@ -136,7 +136,7 @@ def test_a_dutch_sheet_with_remarks(tmp_path):
         ("B,1,1,1,,,1", "nobody can ever be released from 'B'"),
         ("A,1,1,1", "row 4, column 'prison' has 'A'; expected each prison once"),
         (",1,1,1", "row 4, column 'prison' has ''"),
-        ("C,1,1,1", "row 1 has the column 'B'; expected credit, free or one of the prisons"),
+        ("C,1,1,1", "row 1 has the column 'B'; expected credit, places, free or one of the prisons"),
         ("B,1,1,1\nTotal,2,2,2", "row 5.*not a row of totals"),
     ],
 )
@@ -150,3 +150,86 @@ def test_errors_point_at_the_cell(tmp_path, row, message):
 def test_a_header_that_may_mean_something_else_is_refused(tmp_path, header):
     with pytest.raises(ValueError, match="expected"):
         read_network(saved(tmp_path, f"prison,cells,inflow,{header}\nA,1,1,1,no"))
+
+
+# Every release must open this one too.
+STORED_WITH_GROUPS = """\
+prison,group,cells,inflow,term,credit,places,emergency,elective,ward,overflow to ward
+ICU,emergency,24,3.1,7,False,inf,0,0,0.8,0
+ICU,elective,,1.3,2.6,False,0,0,0,0,0.5
+ward,ward,60,0,9,False,0,0,0,0,0
+"""
+UNIT = Network(
+    cells={"ICU": 24, "ward": 60},
+    groups={"ICU": ["emergency", "elective"]},
+    inflow={"emergency": 3.1, "elective": 1.3},
+    term={"emergency": 7, "elective": 2.6, "ward": 9},
+    routing={"emergency": {"ward": 0.8}},
+    places={"emergency": math.inf},
+    overflow={"elective": {"ward": 0.5}},
+    credit=False,
+)
+
+
+def test_the_second_format_is_read_and_written(tmp_path):
+    assert read_network(saved(tmp_path, STORED_WITH_GROUPS)) == UNIT
+    UNIT.to_csv(tmp_path / "again.csv")
+    assert (tmp_path / "again.csv").read_text() == STORED_WITH_GROUPS
+
+
+def test_the_second_format_as_a_person_types_it(tmp_path):
+    typed = (
+        "Prison;Group;Cells;Inflow;Term;Places;Credit;Ward;Overflow: ward\n"
+        "ICU;emergency;24;3,1;7;inf;no;80%;\nward;;60;;9;;no;;\nICU;elective;24;1,3;2,6;;no;;50%\n"
+    )
+    assert read_network(saved(tmp_path, typed)) == UNIT
+    merged = STORED_WITH_GROUPS.replace("ICU,elective", ",elective")
+    assert read_network(saved(tmp_path, merged)) == UNIT
+
+
+def test_remarks_headed_group_or_places_stay_remarks(tmp_path):
+    text = "prison,group,cells,inflow,term,B,places\nA,north,2,1,1,0.5,Ede\nB,south,2,0,1,0,Epe\n"
+    with pytest.warns(UserWarning, match="is left out"):
+        net = read_network(saved(tmp_path, text))
+    assert net == Network({"A": 2, "B": 2}, {"A": 1}, {"A": 1, "B": 1}, {"A": {"B": 0.5}})
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ("elective,,", "elective,12,", "row 3, column 'cells'.*shared"),
+        ("False,inf", "False,-1", "row 2, column 'places'"),
+        ("0,0.5\n", "0,1.5\n", "row 3, column 'overflow to ward'"),
+        ("overflow to ward", "overflow to home", "'overflow to home'"),
+        ("ward,ward,60", "ward,elective,60", "row 4.*each group once"),
+    ],
+)
+def test_bad_groups_places_and_overflow(tmp_path, old, new, cause):
+    with pytest.raises(ValueError, match=cause):
+        read_network(saved(tmp_path, STORED_WITH_GROUPS.replace(old, new)))
+
+
+@settings(derandomize=True, max_examples=150, deadline=None, database=None)
+@given(st.data())
+def test_names_that_look_like_the_new_columns_come_back(tmp_path_factory, data):
+    words = ["group", "Group", "places", "=places", "overflow", "overflow to group", "to group"]
+    names = data.draw(st.permutations([*words, "free", "cells", "0", 7]))
+    prisons, spare = names[:2], names[2:]
+    groups = {
+        prison: [spare.pop() for _ in range(count)]
+        for prison in prisons
+        if (count := data.draw(st.integers(0, 2)))
+    }
+    rows = [name for prison in prisons for name in groups.get(prison, [prison])]
+    net = Network(
+        dict.fromkeys(prisons, 2),
+        {rows[0]: 1},
+        dict.fromkeys(rows, 3),
+        {rows[0]: {rows[-1]: 0.5}},
+        groups=groups,
+        places={rows[0]: data.draw(st.sampled_from([0, 1, math.inf]))},
+        overflow={rows[0]: {rows[1]: data.draw(st.sampled_from([0, 1]))}},
+    )
+    path = tmp_path_factory.mktemp("network") / "net.csv"
+    net.to_csv(path)
+    assert read_network(path) == net

@@ -1,5 +1,6 @@
 import _thread
 import math
+import pickle
 import threading
 import time
 import tracemalloc
@@ -69,9 +70,9 @@ class TestAgainstOthers:
         assert run_simpy(net, days)[1] / days == approx(ours.lost.to_numpy(), rel=0.06)
 
     @pytest.mark.parametrize("net", [RING.replace(credit=True), line([6, 4], 5, credit=False)])
-    def test_default_intervals_cover_the_truth(self, net):
+    def test_plain_intervals_cover_the_truth(self, net):
         truth = pq.solve(net, "exact").table
-        runs = [pq.simulate(net, seed=seed) for seed in range(40)]
+        runs = [pq.simulate(net, seed=seed, controls=False) for seed in range(40)]
         covered = np.array([(run.table - truth).abs() <= run.half_width for run in runs])
         assert 0.9 <= covered[:, runs[0].half_width > 1e-9].mean() < 0.995
 
@@ -141,6 +142,27 @@ class TestRunning:
         assert run(n_jobs=2).table.equals(alone.table)
         assert run(n_jobs=2).half_width.equals(alone.half_width)
         assert not run(seed=2).table.equals(alone.table)
+
+    @pytest.mark.parametrize("backend", ["multiprocessing", "loky"])
+    @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+    def test_processes_give_the_same_numbers(self, backend):
+        options = {"days": 2000, "replications": 2, "seed": 1}
+        alone = pq.simulate(RING, n_jobs=1, **options)
+        with joblib.parallel_config(backend=backend):
+            assert pq.simulate(RING, n_jobs=2, **options).table.equals(alone.table)
+
+    def test_a_result_survives_a_pickle_with_its_tails(self):
+        run = pq.simulate(RING, days=2000)
+        assert pickle.loads(pickle.dumps(run)).distribution("line").equals(run.distribution("line"))
+
+    def test_the_solvers_guess_does_not_veto_a_stable_line(self):
+        net = line([math.inf, 1, 1, 1], 0.5, credit=False)  # stable up to 22/39 a day
+        assert pq.simulate(net).table.throughput.tolist() == approx([0.5] * 4, rel=0.002)
+
+    def test_a_line_that_keeps_growing_gets_a_warning(self):
+        net = line([math.inf, 1, 1, 1], 0.7, credit=False)
+        with pytest.warns(pq.ReliabilityWarning, match="line for 'B' keeps growing"):
+            assert not pq.simulate(net, 20_000, terms=pq.Terms("gamma", 1.1)).controls
 
     def test_dask_gives_the_same_numbers(self):
         from distributed import Client, LocalCluster
@@ -273,6 +295,36 @@ class TestVariability:
         counts = self.daily(pq.Arrivals(dispersion=4), 10_000)
         assert (counts.mean(), counts.var()) == approx((10, 40), rel=0.05)
 
+    @pytest.mark.parametrize("cv", [None, 0, 0.5])
+    @pytest.mark.parametrize("period", [24, 168])
+    def test_hours(self, period, cv):
+        weights = np.zeros(period)
+        weights[[9, period - 2]] = 3, 1
+        pattern = pq.Arrivals(hours=weights, cv=cv)
+        log = pq.simulate(
+            line([999], 10), 1400, 0, arrivals=pattern, start="2024-01-03", log=True
+        ).log
+        hours = (24 * log.entry.dt.day_of_week + log.entry.dt.hour) % period
+        assert (hours.value_counts() / 1400).to_dict() == approx(
+            {9: 7.5, period - 2: 2.5}, rel=0.05
+        )
+
+    @pytest.mark.parametrize("cv", [0, 0.2, 3])
+    def test_gaps_of_any_spread(self, cv):
+        run = pq.simulate(line([9999], 10), 10_000, 0, arrivals=pq.Arrivals(cv=cv), log=True)
+        gaps = run.events.day[run.events.event == "enters"].diff()
+        assert (gaps.mean(), gaps.std()) == approx((0.1, 0.1 * cv), rel=0.04, abs=1e-8)
+
+    @pytest.mark.parametrize(
+        ("cells", "inflow", "term"), [(1, 1, 1), (10, 10, 1), (7, 1 / 0.3, 2.1)]
+    )
+    @pytest.mark.parametrize("places", [0, math.inf])
+    def test_at_one_instant_the_departure_goes_first(self, cells, inflow, term, places):
+        net = line([cells], inflow, [term], credit=False).replace(places=places)
+        run = pq.simulate(net, 30_000, 20, terms="fixed", arrivals=pq.Arrivals(cv=0))
+        assert run.table.loss["A"] == run.table.line["A"] == 0
+        assert run.table.utilisation["A"] == approx(1)
+
     def test_replay(self):
         assert self.daily(pq.Arrivals(replay=[3, 0, 7]), 7).tolist() == [3, 0, 7, 3, 0, 7, 3]
 
@@ -284,6 +336,10 @@ class TestVariability:
             (lambda: pq.Terms("resampled", sample=[1, math.nan]), "item 2"),
             (lambda: pq.Arrivals([1] * 5), "7 weights"),
             (lambda: pq.Arrivals([0] * 7), "above 0"),
+            (lambda: pq.Arrivals(hours=[1] * 12), "24 weights"),
+            (lambda: pq.Arrivals([1] * 7, hours=[1] * 168), "give 24"),
+            (lambda: pq.Arrivals(cv=-1), "cv of arrivals"),
+            (lambda: pq.Arrivals(cv=1, dispersion=2), "leave out dispersion"),
             (lambda: pq.Arrivals(dispersion=0.5), "dispersion"),
             (lambda: pq.Arrivals(replay=[1.5]), "whole counts"),
             (

@@ -1,4 +1,4 @@
-"""Writing a network's table as CSV, and the spelling that lets any name survive the trip."""
+"""Writing a table as CSV, and the spelling that lets any name survive the trip."""
 
 import csv
 import io
@@ -7,23 +7,17 @@ import re
 import shutil
 import unicodedata
 import uuid
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 from urllib.parse import quote, unquote
 
-import pandas as pd
-
 from prisonq._support.checks import Name
 
 
-def write_csv(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
-    """Write a table whose last columns are its rows' names."""
-    names = [spelled(name) for name in table.index.tolist()]
+def write_csv(rows: Iterable[Iterable[str]], path: str | os.PathLike[str]) -> None:
     text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow([table.index.name, *table.columns[: -len(names)], *names])
-    for name, values in zip(names, table.to_numpy(dtype=object).tolist(), strict=True):
-        writer.writerow([name, *(str(value).removesuffix(".0") for value in values)])
+    csv.writer(text, lineterminator="\n").writerows(rows)
     content = text.getvalue()
     # Excel needs the byte-order mark to recognise UTF-8; other programs are better off without.
     _replace(Path(path), content.encode("ascii" if content.isascii() else "utf-8-sig"))
