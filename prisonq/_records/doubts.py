@@ -3,9 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from prisonq._records.merged import SAMPLE, MergedStays
+from prisonq._records.merged import MergedStays
 from prisonq._records.observed import EstimatedNetwork, stays_of
 from prisonq._records.survival import survival
+from prisonq._records.window import SAMPLE
 
 FEW_EVENTS = 30  # a count of 30 has a relative error of about 18%
 FEW_DAYS = 28
@@ -107,7 +108,7 @@ def _starts_empty(
         return False
     closes = min(closes, began.max())
     times = np.linspace(opens, closes, 5)
-    inside = [np.count_nonzero((began < time) & (ended >= time)) for time in times]
+    inside = [int(np.count_nonzero((began < time) & (ended >= time))) for time in times]
     most = max(inside)
     if inside[0] >= min(0.75 * most, most - 2.5 * np.sqrt(most)):
         return False

@@ -72,6 +72,7 @@ def are_counts(records: Any) -> bool:
 def _from_stays(stays: MergedStays) -> EstimatedNetwork:
     window = f"from {stays.days[0].date()} to {stays.days[-1].date()}"
     left_out: dict[Any, str] = {}
+    followed = stays.selection == "present" and stays.in_window(stays.entry).all()
     while True:
         evidence, inside, left, moves = _tally(stays)
         if not (reasons := _without_estimate(evidence, moves)).any():
@@ -80,6 +81,8 @@ def _from_stays(stays: MergedStays) -> EstimatedNetwork:
         stays = stays.only((reasons == "")[stays.group])
     if evidence.empty:
         why = listed([f"{name!r} {reason}" for name, reason in left_out.items()])
+        if followed and "had no exit" in left_out.values():
+            why += ". If they are those admitted then, with later exits, pass selection='admitted'"
         raise ValueError(f"the stays {window} give no mean stay: {why or 'nobody was inside'}")
 
     exits = evidence["exits"]

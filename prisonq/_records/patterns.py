@@ -35,7 +35,7 @@ def observed_arrivals(daily: pd.Series, hourly: pd.Series | None = None) -> Arri
     by_day, by_hour = week.sum(axis=1, keepdims=True), week.sum(axis=0)
     if not _unlike(by_hour, np.full(24, by_hour.mean()), 23):
         return Arrivals(weekdays, **spread)
-    df = (np.count_nonzero(by_day) - 1) * (np.count_nonzero(by_hour) - 1)
+    df = int((np.count_nonzero(by_day) - 1) * (np.count_nonzero(by_hour) - 1))
     if week.mean() < 1 or not _unlike(week, by_day * by_hour / week.sum(), df):
         return Arrivals(weekdays, hours=by_hour, **spread)
     shares = np.where(by_day > 0, week / by_day.clip(1), by_hour / week.sum())

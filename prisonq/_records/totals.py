@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from prisonq._records.doubts import of_counts
-from prisonq._records.merged import checked_times, checked_window
+from prisonq._records.merged import checked_times
 from prisonq._records.observed import EstimatedNetwork
 from prisonq._records.patterns import error_of_mean
 from prisonq._records.stays import ONLY_PRISON
+from prisonq._records.window import checked_window
 
 PERIODS = {"D": 1, "7D": 7, "14D": 14, "28D": 28, "M": 30.4, "Q": 91.3, "Y": 365.2}
 

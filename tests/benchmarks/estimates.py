@@ -97,7 +97,7 @@ def selections(rng, runs=3):
         times = history(rng, inflow, stay, days, shape)
         for (who, followed), given in itertools.product(EXPORTS, [True, False]):
             stays = export(*times, days, who, followed)
-            if stays["exit"].count() >= 30:
+            if (stays["exit"] <= window(days)[1]).sum() >= 30:
                 read_as = advice(heard(stays, *(window(days) if given else ()))[1])
                 name = who + ", followed to release" * followed
                 rows.append((name, given, read_as, f"{inflow} {stay} {days} {shape}"))
@@ -138,8 +138,10 @@ def ceilings(rng, runs=5):
 def main():
     rng = np.random.default_rng(0)
     read = selections(rng)
-    print(pd.crosstab([read["export"], read["window given"]], read["read as"]), end="\n\n")
-    print(coverage(rng).round(1), end="\n\n")
+    print(
+        pd.crosstab([read["export"], read["window given"]], read["read as"]).to_string(), end="\n\n"
+    )
+    print(coverage(rng).round(1).to_string(), end="\n\n")
     print(ceilings(rng).groupby(["cells", "dates only"])["warned"].agg(["sum", "size"]))
 
 

@@ -66,7 +66,7 @@ def test_a_case_worked_by_hand():
         "exits": [4, 1],
         "person_days": [7, 5],
     }
-    assert net.admissions.index.equals(pd.date_range("2024-01-01", "2024-01-10"))
+    assert list(net.admissions.index) == list(pd.date_range("2024-01-01", "2024-01-10"))
     assert net.admissions["A"].tolist() == [1, 1, 0, 0, 0, 0, 0, 0, 0, 1]
     assert net.population["A"].tolist() == [1, 2, 2, 1, 0, 0, 0, 0, 0, 1]
     assert net.population["B"].tolist() == [0, 0, 0, 0, 1, 1, 0, 1, 1, 1]
@@ -185,7 +185,7 @@ def test_an_old_entry_does_not_stretch_the_default_window_unnoticed():
         (BY_HAND, {"end": "9999-12-31"}, "too long"),
         (BY_HAND, {"start": "2024-01-05", "end": "2024-01-04"}, "must run forward"),
         (BY_HAND, {"start": "2030-01-01", "end": "2030-12-31"}, "meet the records"),
-        (log([(1, "A", 0, None)]), {}, "'A' had no exit"),
+        (log([(1, "A", 0, 9)]), {"end": "2024-01-05"}, "'A' had no exit.*selection='admitted'"),
         (log([(1, "A", 0, 0)]), {}, "'A' had only stays of no length"),
         (
             log([(1, "A", 0, 1), (2, "A", 50, 51)]),
