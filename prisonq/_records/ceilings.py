@@ -12,9 +12,12 @@ from prisonq._records.patterns import dispersion_given_weekday
 def ceilings_of_stays(stays: MergedStays, admissions: pd.DataFrame) -> dict[Any, int]:
     found = {}
     for j, own in enumerate(stays.each(stays.prison)):
-        times, inside, entered = stays.events(own)
-        mean = np.average(inside, weights=np.diff(times, append=stays.midnights[-1]))
-        if top := _ceiling(inside[entered], mean):
+        entries, exits = np.sort(stays.entry[own]), np.sort(stays.exit[own])
+        inside = np.arange(1, len(own) + 1) - exits.searchsorted(entries, "right")
+        last_at_its_time = np.diff(entries, append=np.inf) > 0
+        closes = stays.midnights[-1]
+        mean = (exits.clip(0, closes).sum() - entries.clip(0, closes).sum()) / closes
+        if top := _ceiling(inside[last_at_its_time & stays.in_window(entries)], mean):
             from_outside = admissions.loc[:, stays.home == j].sum(axis=1)
             if not _scheduled(from_outside if from_outside.any() else admissions.sum(axis=1)):
                 found[stays.prisons[j]] = top

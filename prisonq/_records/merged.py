@@ -80,18 +80,10 @@ class MergedStays:
 
     def head_count(self, which: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The window's start and each moment with an event, and how many are inside from then."""
-        times, inside, _ = self.events(which)
-        return times, inside
-
-    def events(self, which: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """As `head_count`, and whether anyone entered at each moment."""
-        times = np.concatenate([np.sort(self.entry[which]), np.sort(self.exit[which]), [0]])
-        order = np.argsort(times, kind="stable")  # which merges the sorted runs in one pass
-        times, steps = times[order], np.repeat([1, -1, 0], [len(times) // 2] * 2 + [1])[order]
-        first = np.flatnonzero(np.append(True, times[1:] != times[:-1]))
-        kept = self.in_window(times[first])
-        inside = np.add.reduceat(steps, first).cumsum()
-        return times[first][kept], inside[kept], steps[first][kept] > 0
+        entries, exits = np.sort(self.entry[which]), np.sort(self.exit[which])
+        times = np.concatenate([[0], entries, exits])
+        times = np.unique(times[self.in_window(times)])
+        return times, entries.searchsorted(times, "right") - exits.searchsorted(times, "right")
 
     def untimed(self, times: np.ndarray) -> np.ndarray:
         """Those at midnight, if that is so much commoner than other times that it means none."""
