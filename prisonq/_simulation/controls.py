@@ -93,7 +93,11 @@ def widened(model: Arrays, samples: np.ndarray) -> np.ndarray:
     waves = 1 + np.arange(len(event)) % (count - 1)
     swings = np.cos(np.pi * np.outer(np.arange(count) + 0.5, waves) / count)
     swings *= UNSEEN_EVENTS / stdtrit(count - 1, 0.975) / math.sqrt(count) / swings.std(0, ddof=1)
-    return _spread(samples, 1 + 1.25 * error) + swings[:, :, None] * event
+    # On a binary grid they add up to exactly nothing, so a total of 0 stays 0.
+    grid = 2.0 ** (np.frexp(event)[1] - 20)
+    steps = np.round(swings[:, :, None] * event / grid)
+    steps[0] -= steps.sum(axis=0)
+    return _spread(samples, 1 + 1.25 * error) + steps * grid
 
 
 def as_totals(rows: np.ndarray) -> Totals:

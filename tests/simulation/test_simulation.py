@@ -302,11 +302,11 @@ class TestVariability:
         weights[[9, period - 2]] = 3, 1
         pattern = pq.Arrivals(hours=weights, cv=cv)
         log = pq.simulate(
-            line([999], 10), 1400, 0, arrivals=pattern, start="2024-01-03", log=True
+            line([999], 12), 1400, 0, arrivals=pattern, start="2024-01-03", log=True
         ).log
         hours = (24 * log.entry.dt.day_of_week + log.entry.dt.hour) % period
         assert (hours.value_counts() / 1400).to_dict() == approx(
-            {9: 7.5, period - 2: 2.5}, rel=0.05
+            {9: 9, period - 2: 3}, rel=0.05
         )
 
     @pytest.mark.parametrize("cv", [0, 0.2, 3])

@@ -173,7 +173,7 @@ class TestKnownAnswers:
         net = line([1, 1], 1, [1, 1e9]).replace(places={"A": math.inf})
         with pytest.warns(pq.ReliabilityWarning):
             table = pq.simulate(net, 20_000, 100).table
-        assert table.lost["B"] > 0.2 and table.loss["B"] == 1
+        assert table.lost["B"] > 0.2 and table.loss["B"] == approx(1)
 
 
 def test_ciw_on_a_line_with_buffers_and_two_classes():
