@@ -7,13 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from prisonq._model.arrays import reachable
 from prisonq._model.network import Network, arrays_of
+from prisonq._model.results import ratio
 from prisonq._simulation.inputs import checked_seed
 from prisonq._simulation.steady_state import simulate
-from prisonq._solvers.solve import solve
+from prisonq._solvers.doubt import doubt
+from prisonq._solvers.refined import MAX_PRISONS, solve_refined
+from prisonq._solvers.stability import refuse_certain_overload
 from prisonq._support.checks import (
     ByPrison,
+    ConvergenceError,
     NoSteadyStateError,
     ReliabilityWarning,
     by_prison,
@@ -23,6 +26,7 @@ from prisonq._support.checks import (
 from prisonq._support.progress import progress_bar
 
 TOLERANCE = 1e-5  # of a stay
+SIMULATED_TOLERANCE = 2e-4
 SHORTEST_TERM = 1e-6  # of its stay
 MAX_RUNS = 25
 LONGEST_STEP = 0.4  # in the logarithm of a term
@@ -32,11 +36,12 @@ def calibrate(net: Network, stay: ByPrison, method: str = "refined", **options: 
     """The network with the scheduled terms that give these mean stays.
 
     A stay is a term plus the wait for the next cell, and the waits depend on all the terms.
-    Prisons left out of `stay` keep their terms.
+    `stay` is by group where there are groups. Those left out keep their terms.
 
     Args:
         method: "refined", or "simulation" for runs on common random numbers, which terms that are
             not exponential need. It stops when every stay is met to within the run's own noise.
+            A network that the solver cannot take is simulated either way.
         options: passed to `simulate`, such as `terms`, `arrivals`, `days` and `seed`.
 
     Raises:
@@ -46,14 +51,17 @@ def calibrate(net: Network, stay: ByPrison, method: str = "refined", **options: 
     >>> calibrate(net, stay={"A": 12, "B": 10}).term.round().to_dict()
     {'A': 11.0, 'B': 10.0}
     """
-    given = by_prison(stay, "stay", arrays_of(net).prisons)
+    model = arrays_of(net)
+    given = by_prison(stay, "stay", model.groups)
     days = [number(value, f"stay of {name!r}", above=True) for name, value in given.items()]
     wanted = pd.Series(days, list(given), float)
-    if one_of(method, "method", ("refined", "simulation")) == "refined" and options:
+    solvable = model.solvable and len(model.prisons) <= MAX_PRISONS
+    simulating = one_of(method, "method", ("refined", "simulation")) != "refined" or not solvable
+    if options and not simulating:
         raise ValueError(f"{', '.join(options)} can only be given with method='simulation'")
     if wanted.empty:
         raise ValueError("stay must name at least one prison")
-    used = pd.Series(reachable(arrays_of(net).inflow > 0, arrays_of(net).routing), net.prisons)
+    used = dict(zip(model.groups, model.used(), strict=True))
     for name in wanted.index:
         if not used[name]:
             raise ValueError(f"nobody reaches {name!r}, so no term gives it a stay: leave it out")
@@ -61,8 +69,13 @@ def calibrate(net: Network, stay: ByPrison, method: str = "refined", **options: 
     def with_terms(shares: np.ndarray) -> Network:
         return net.replace(term=wanted * shares)
 
-    shares, misses, slopes = _by_solver(with_terms, wanted)
-    if method == "simulation":
+    shares, misses, slopes = np.ones(len(wanted)), np.ones(len(wanted)), np.eye(len(wanted))
+    try:
+        if solvable:
+            shares, misses, slopes = _by_solver(with_terms, wanted)
+    except ConvergenceError:
+        simulating = True
+    if simulating:
         start = shares if np.abs(misses).max() < TOLERANCE else np.ones(len(wanted))
         return with_terms(_by_simulation(with_terms, wanted, start, slopes, options))
     if np.abs(misses).max() >= TOLERANCE:
@@ -76,6 +89,8 @@ def calibrate(net: Network, stay: ByPrison, method: str = "refined", **options: 
             ReliabilityWarning,
             stacklevel=2,
         )
+    elif reason := doubt(found := arrays_of(with_terms(shares)), solve_refined(found).totals):
+        warnings.warn(f"{reason}: use method='simulation'", ReliabilityWarning, stacklevel=2)
     return with_terms(shares)
 
 
@@ -86,11 +101,14 @@ def _by_solver(
     from scipy.optimize import least_squares
 
     def misses(shares: np.ndarray) -> np.ndarray:
+        model = arrays_of(with_terms(shares))
         try:
-            reached = solve(with_terms(shares)).table.stay.loc[wanted.index]
+            refuse_certain_overload(model)
+            totals = solve_refined(model).totals
         except NoSteadyStateError:
             return 50 + shares  # far off, and sloping toward shorter terms
-        return np.log(reached / wanted).to_numpy()
+        reached = dict(zip(model.groups, ratio(totals.occupied, totals.entries), strict=True))
+        return np.log([reached[name] / days for name, days in wanted.items()])
 
     fits = []
     for start in (0.9, 0.5, 0.1):
@@ -123,17 +141,29 @@ def _by_simulation(
     for _ in progress_bar("calibrating", range(MAX_RUNS)):
         # The solver's last bits differ between processors, and would reorder a run's events.
         shares = np.array([float(f"{share:.6g}") for share in shares])
-        run = simulate(with_terms(shares), **options)
+        try:
+            with warnings.catch_warnings(record=True, action="always") as doubts:
+                run = simulate(with_terms(shares), **options)
+        except NoSteadyStateError:
+            if not step.any():
+                raise
+            step /= 2
+            shares = shares / np.exp(step)
+            continue
         options["warmup"] = run.warmup  # every run must meet the same people
         if "routings" not in options:
             options["days"] = run.days
-        reached = run.table.stay.loc[wanted.index].to_numpy()
+        reached = run.by_group.stay.loc[wanted.index].to_numpy()
         if not reached.all():
             name = wanted.index.tolist()[reached.argmin()]
             raise ValueError(f"nobody entered {name!r} in the simulation: give more days")
         misses = np.log(reached / wanted.to_numpy())
-        noise = run.half_width.stay.loc[wanted.index].to_numpy() / reached / 2 + TOLERANCE
+        # Control variates take out the noise that the runs share, and leave what they do not.
+        width = run.by_group_half_width.stay.loc[wanted.index].to_numpy() / reached
+        noise = width / (1 if run.controls else 2) + SIMULATED_TOLERANCE
         if (np.abs(misses) <= noise).all():
+            for caught in doubts:  # only the last run is the answer's
+                warnings.warn(caught.message, stacklevel=3)
             return shares
         if np.abs(step).max() > 4 * noise.max():  # a shorter step would teach only noise
             slopes = slopes + np.outer(misses - before - slopes @ step, step) / (step @ step)

@@ -84,7 +84,11 @@ def _lines(seen: Arrays, waits: Waits, given: dict[int, float], off: tuple[int, 
                 shape[j] = np.exp(starts[j][1])
                 wait[j], odds[j], skip_days[j], *_ = _entrants(starts[j], seen.cells[j], share)
         blocked = entries * (held @ (wait + skip_days))
-        served = np.maximum(seen.term - ratio(blocked, entries), LEAST_SERVED * seen.term)
+        # The waits are those of the stays that ended, whose mean is not quite the window's. Where
+        # blocking makes most of a stay, it makes most of that difference too.
+        inferred = held @ ((wait + skip_days) * [j not in given for j in range(size)])
+        drift = (seen.term - waits.ended.mean) * (1 - (1 - inferred / seen.term).clip(0) ** 2)
+        served = np.maximum(seen.term - ratio(blocked, entries) - drift, LEAST_SERVED * seen.term)
         if np.allclose(served, before, rtol=1e-4):
             break
     for j in evidence:

@@ -51,6 +51,7 @@ class Waits:
         self.longest = np.minimum(self.longest, self.days + stays.dated)
         self.on_hold, self.on_clear = (self.by_route(self.days, m) for m in (self.held, ~self.held))
         self.delays = self.by_route(self.delay, self.held & ~np.isnan(self.delay))
+        self.ended = _sample(self.days, self.source, size)
         self.clear = _sample(self.days[~self.held], self.source[~self.held], size)
         self.rounding = stays.dated / 6  # the variance that a difference of dates adds
 

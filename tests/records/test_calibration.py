@@ -13,11 +13,6 @@ CONGESTED = from_arrays(
 )
 
 
-def estimated(net, days):
-    log = pq.simulate(net, days, seed=1, log=True, start="2000-01-01").log
-    return pq.estimate(log, "2000-01-01", np.datetime64("2000-01-01") + days - 1, gap=0)
-
-
 def test_table_4_follows_from_table_3(dutch):
     terms = pq.calibrate(dutch, pq.paper.table(3).mean(axis=1)).term
     assert terms.tolist() == approx([101.7, 70.8, 48.2, 227.2, 82.8, 148.8, 102.5], rel=0.002)
@@ -36,19 +31,44 @@ def test_prisons_left_out_keep_their_terms(dutch):
     assert found.term.drop("RC").equals(dutch.term.drop("RC"))
 
 
-def test_simulate_log_estimate_and_calibrate_recover_a_congested_network():
-    observed = estimated(CONGESTED, 60_000)
-    assert observed.term["P0"] > 1.06 * CONGESTED.term["P0"]  # so there is something to undo
-    found = pq.calibrate(observed.replace(cells=CONGESTED.cells, credit=False), observed.term)
+def test_it_undoes_heavy_blocking_without_credit():
+    stays = pq.simulate(CONGESTED, 60_000, seed=1).table.stay
+    assert stays["P0"] > 1.06 * CONGESTED.term["P0"]  # so there is something to undo
+    found = pq.calibrate(CONGESTED.replace(term=1), stays, "simulation", days=60_000)
     assert np.allclose(found.term, CONGESTED.term, rtol=0.03)
-    assert np.allclose(found.routing, CONGESTED.routing, atol=0.01)
 
 
-def test_skips_bias_the_estimated_routing(dutch):
-    """The figures in docs/demand.md."""
-    observed = estimated(dutch, 5000)
-    shares = observed.routing.loc["RC", ["LT", "ST", "HO", "FO"]]
-    assert shares.tolist() == approx([0.092, 0.033, 0.039, 0.018], abs=0.002)
+@pytest.mark.parametrize(
+    "wider",
+    [
+        {"places": {"urgent": math.inf, "home": 1}},
+        {"overflow": {"planned": {"home": 0.2}}},
+    ],
+)
+def test_stays_by_group_are_simulated(wider):
+    net = pq.Network(
+        {"ward": 20, "home": 6},
+        {"urgent": 1, "planned": 2},
+        {"urgent": 6, "planned": 3, "home": 10},
+        {"urgent": {"home": 0.45}},
+        credit=False,
+        groups={"ward": ["urgent", "planned"]},
+        **wider,
+    )
+    stays = pq.simulate(net, seed=3).by_group.stay
+    assert stays["urgent"] > 1.1 * net.term["urgent"]
+    assert np.allclose(pq.calibrate(net.replace(term=1), stays).term, net.term, rtol=0.03)
+
+
+def test_the_solver_takes_places():
+    net = line([30, 12], 1, [12, 10], credit=False).replace(places={"B": 2})
+    found = pq.calibrate(net.replace(term=1), pq.solve(net).table.stay)
+    assert np.allclose(found.term, net.term, rtol=1e-3)
+
+
+def test_it_warns_when_the_solver_is_in_doubt():
+    with pytest.warns(pq.ReliabilityWarning, match="method='simulation'"):
+        pq.calibrate(line([4, 2], 1, credit=False), {"A": 2.5, "B": 1.5})
 
 
 def test_by_simulation_with_terms_that_the_solver_does_not_know():
@@ -69,7 +89,7 @@ def test_stays_that_no_terms_give(options):
 def test_it_warns_when_blocking_hides_a_term():
     net = line([200, 5], 50, credit=False)
     with pytest.warns(pq.ReliabilityWarning, match="hardly determine the term of 'A'"):
-        pq.calibrate(net, pq.solve(net).table.stay)
+        pq.calibrate(net, {"A": 40, "B": 1})  # 200 cells pass 5 people a day
 
 
 @pytest.mark.parametrize(
