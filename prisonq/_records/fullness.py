@@ -161,6 +161,6 @@ def _simulated(
         routing[i] = due * (1 - passing)
     # Each distribution repeats the run, so only the prisons that were full on and off get one.
     full = (totals.lost + totals.line > 0).astype(float)
-    for j in np.flatnonzero(full * (model.cells - totals.occupied / totals.days) > 1e-3):
+    for j in np.flatnonzero((full > 0) & (model.cells - totals.occupied / totals.days > 1e-3)):
         full[j] = run.distribution("occupied", model.prisons[j]).get(int(model.cells[j]), 0.0)
     return admitted / totals.days, run.table.stay.to_numpy(), routing, full

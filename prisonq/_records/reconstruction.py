@@ -16,7 +16,7 @@ from prisonq._records.gate import Demand, sent_home
 from prisonq._records.lines import Lines, lines_behind
 from prisonq._records.observed import EstimatedNetwork, stays_of
 from prisonq._simulation.inputs import checked_seed
-from prisonq._support.checks import ByPrison, ReliabilityWarning, by_prison, number
+from prisonq._support.checks import ByPrison, ReliabilityWarning, by_prison, is_number, number
 
 LOOSE = 0.25  # a standard error above this share of its value settles nothing
 SLIGHT = 0.02  # of a prison's admissions, or of its head count
@@ -81,8 +81,8 @@ class ReconstructedNetwork(Network):
 
 def reconstruct(
     observed: EstimatedNetwork,
-    cells: ByPrison,
-    lost: ByPrison | None = None,
+    cells: float | ByPrison,
+    lost: float | ByPrison | None = None,
     line: ByPrison | None = None,
     credit: bool | ByPrison = True,
     *,
@@ -97,7 +97,8 @@ def reconstruct(
 
     Args:
         observed: what `estimate` returns.
-        cells: those of the time of the records. A prison left out is unlimited.
+        cells: those of the time of the records. A prison left out is unlimited, and a single
+            prison needs no name.
         lost: people sent home a day, for the prisons where they were counted.
         line: mean people held elsewhere who wait for a prison, where they were counted.
         credit: whether waiting for a prison counts toward its term; one value, or by prison.
@@ -143,11 +144,18 @@ def _reconstructed(
             "to spare, observed.replace(cells=...) is the demand already"
         )
     names = observed.prisons.tolist()
-    seen = arrays_of(observed.replace(cells=by_prison(cells, "cells", names), credit=credit))
+
+    def named(given: Any, what: str) -> dict[Any, Any]:
+        if len(names) == 1 and is_number(given):
+            return {names[0]: given}
+        values = by_prison({} if given is None else given, what, names + list(observed.left_out))
+        return {name: value for name, value in values.items() if name in names}
+
+    seen = arrays_of(observed.replace(cells=named(cells, "cells"), credit=credit))
     lost, line = (
         {
-            names.index(name): number(value, f"{what} of {name!r}")
-            for name, value in by_prison({} if given is None else given, what, names).items()
+            names.index(name): number(x, f"{what} of {name!r}")
+            for name, x in named(given, what).items()
         }
         for what, given in {"lost": lost, "line": line}.items()
     )

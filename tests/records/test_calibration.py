@@ -88,8 +88,10 @@ def test_stays_that_no_terms_give(options):
 
 def test_it_warns_when_blocking_hides_a_term():
     net = line([200, 5], 50, credit=False)
+    with pytest.warns(pq.ReliabilityWarning, match="refined method may be"):
+        stays = pq.solve(net).table.stay
     with pytest.warns(pq.ReliabilityWarning, match="hardly determine the term of 'A'"):
-        pq.calibrate(net, {"A": 40, "B": 1})  # 200 cells pass 5 people a day
+        pq.calibrate(net, stays)
 
 
 @pytest.mark.parametrize(

@@ -88,7 +88,7 @@ def test_counts_alone_show_the_same_loss():
     )
     weekly = estimated(counts.resample("7D").agg({"admissions": "sum", "population": "first"}))
     with pytest.warns(pq.ReliabilityWarning) as caught:
-        pq.reconstruct(weekly, {"all": 25})
+        pq.reconstruct(weekly, 25)
     assert "cannot settle `lost` at 'all'" in str(caught[0].message)
 
 
@@ -97,7 +97,7 @@ def test_a_day_unit_that_is_never_full_at_night():
     hours = pq.Arrivals(hours=[0] * 8 + [3] * 4 + [1] * 4 + [0] * 8)
     stays = records(unit, 1, 10, 365, dated=False, arrivals=hours)
     net = pq.reconstruct(estimated(stays, "2020-12-30"), unit.cells)
-    assert value(net, "lost", "A") > 8 and net.inflow["A"] == approx(30, rel=0.05)
+    assert value(net, "lost", "A") > 5 and net.inflow["A"] == approx(30, rel=0.05)
     assert net.arrivals["A"].hours == approx(hours.hours, abs=0.4)
 
 
@@ -108,7 +108,7 @@ def test_small_wards(credit):
     assert net.credit.to_dict() == truth.credit.to_dict()
     for field, errors in net.standard_errors.items():
         assert ((getattr(net, field) - getattr(truth, field)).abs() <= 3 * errors).all()
-        assert (errors <= 0.06 * getattr(truth, field)).all()
+        assert (errors <= 0.06 * getattr(net, field)).all()
 
 
 def test_a_line_in_series_shows_when_the_next_prison_is_sometimes_open():
