@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from prisonq._model.network import arrays_of
 from prisonq._solvers.solve import ExactSolution
-from prisonq.plots._style import GREY, INK, panels, plain, refuse_more, styled
+from prisonq.plots._style import GREY, INK, panels, refuse_more, short, styled
 
 MOST_BOXES = 30
 
@@ -24,6 +24,7 @@ def states(solution: ExactSolution, *, title: str = "The Markov chain") -> Figur
     table, names = solution.states, arrays_of(solution.network).prisons
     refuse_more(len(table), MOST_BOXES, "states")
     due = np.array([table[f"serving {name}"] + table[f"line {name}"].map(len) for name in names])
+    due += [table.get(f"queue {name}", np.zeros(len(table), int)) for name in names]
     across, up = due[1:].sum(axis=0), due[0]
     if len(names) == 1:
         across, up = up, across
@@ -32,8 +33,8 @@ def states(solution: ExactSolution, *, title: str = "The Markov chain") -> Figur
     for state, row in table.iterrows():
         held = [prison for name in names for prison in row[f"line {name}"]]
         parts = [
-            f"{plain(name)}: {_cell_use(row[f'serving {name}'], held.count(name))}"
-            for name in names
+            f"{label}: {_use(row[f'serving {name}'], held.count(name), row.get(f'queue {name}'))}"
+            for name, label in zip(names, short(names, 15), strict=True)
         ]
         shift = 0.35 * places[:state].count(places[state])
         text = "\n".join([*parts, f"p = {row.probability:.3f}"])
@@ -55,11 +56,9 @@ def states(solution: ExactSolution, *, title: str = "The Markov chain") -> Figur
     return figure
 
 
-def _cell_use(serving: int, blocked: int) -> str:
-    uses = [
-        f"{count} {use}" for use, count in {"serving": serving, "blocked": blocked}.items() if count
-    ]
-    return ", ".join(uses) or "empty"
+def _use(serving: int, blocked: int, queue: int | None) -> str:
+    uses = {"serving": serving, "blocked": blocked, "queued": queue}
+    return ", ".join(f"{count} {use}" for use, count in uses.items() if count) or "empty"
 
 
 def box(axes: Any, x: float, y: float, text: str, colour: str) -> Any:

@@ -22,6 +22,7 @@ from prisonq.plots._style import (
     about,
     dated,
     panels,
+    require,
     styled,
 )
 
@@ -36,7 +37,7 @@ def counts_fit(fit: CountsFit, *, title: str | None = None, prison: Any = None) 
     >>> synthetic = np.random.default_rng(0).negative_binomial(5, 1 / 4, 365)
     >>> figure = counts_fit(fit_counts(synthetic, resamples=19))
     """
-    _require(fit, CountsFit, "fit_counts")
+    require(fit, CountsFit, "fit_counts")
     counts = fit.counts
     if title is None:
         outcome = "rejected" if fit.table.loc["Poisson", "p"] <= LEVEL else "not rejected"
@@ -83,7 +84,7 @@ def weekday_profile(
     >>> counts = pd.Series(synthetic, pd.date_range("2024-01-01", periods=364))
     >>> figure = weekday_profile(weekdays(counts))
     """
-    _require(result, WeekdayProfile, "weekdays")
+    require(result, WeekdayProfile, "weekdays")
     table, mean = result.table, result.table["mean"]
     if title is None:
         title = f"The weekdays differ no more than by chance ({quoted(result.p)})"
@@ -111,7 +112,7 @@ def stays_fit(fit: StaysFit, *, title: str | None = None, prison: Any = None) ->
     >>> synthetic = np.random.default_rng(0).lognormal(3, 1, 300)
     >>> figure = stays_fit(fit_stays(synthetic, resamples=19))
     """
-    _require(fit, StaysFit, "fit_stays")
+    require(fit, StaysFit, "fit_stays")
     if title is None:
         best = fit.table.loc[fit.best]
         outcome = "but is rejected" if best["p"] <= LEVEL else "and is not rejected"
@@ -173,8 +174,3 @@ def _quantiles(axes: Any, fit: StaysFit) -> None:
         axis.set_major_formatter(StrMethodFormatter("{x:,g}"))
     axes.set(title="Q-Q", xlabel="Observed quantile (days)", ylabel="Fitted quantile (days)")
     axes.set(xlim=limits, ylim=limits)
-
-
-def _require(result: Any, kind: type, maker: str) -> None:
-    if not isinstance(result, kind):
-        raise ValueError(f"this plot takes what {maker} returns, not a {type(result).__name__}")

@@ -1,4 +1,4 @@
-"""Figures of solutions, simulations, comparisons and forecasts."""
+"""Figures of solutions, simulations and comparisons."""
 
 import textwrap
 from collections.abc import Mapping, Sequence
@@ -10,7 +10,6 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from prisonq._forecasting.forecast import Forecast
 from prisonq._model.results import SHARES, Result
 from prisonq._planning.allocation import Frontier
 from prisonq._planning.scenarios import Comparison
@@ -18,13 +17,11 @@ from prisonq._solvers.solve import Solution
 from prisonq._support.checks import one_of
 from prisonq.plots._charts import lines
 from prisonq.plots._style import (
-    DASHES,
     INK,
     MARKERS,
     NEUTRAL,
     by_row,
     colours,
-    dated,
     largest,
     legend,
     panels,
@@ -49,6 +46,8 @@ AXES = {
     "delay": "Delay (days)",
     "diverted": "Overflow (people a day)",
     "cells": "Cells",
+    "sum of waits": "Sum of waits (days)",
+    "sum of sojourns": "Sum of sojourns (days)",
 }
 
 
@@ -178,54 +177,14 @@ def frontier(
     )
     if others is not None:
         draw(others.table, "s", "other plans", 6, color=NEUTRAL[3])
-    if simulated is not None and simulated.half_width is not None:
-        x, y = (simulated.table[columns] * factors).T.to_numpy()
-        xerr, yerr = (simulated.half_width[columns] * factors).T.to_numpy()
-        axes.errorbar(
-            x, y, yerr, xerr, ".", color=INK, zorder=3, label="simulated, with 95% intervals"
-        )
+    label = "simulated, with 95% intervals"
+    for runs in (efficient, others, simulated):
+        if runs is not None and runs.half_width is not None:
+            x, y = (runs.table[columns] * factors).T.to_numpy()
+            xerr, yerr = (runs.half_width[columns] * factors).T.to_numpy()
+            axes.errorbar(x, y, yerr, xerr, ".", color=INK, zorder=3, label=label)
+            label = ""  # once in the legend
     axes.set(xlabel=xlabel, ylabel=ylabel)
     axes.margins(0.1)
     figure.legend(loc="outside lower center", ncols=3)
-    return figure
-
-
-@styled
-def fan(
-    futures: Forecast | Mapping[str, Forecast],
-    measures: Sequence[Any] = ("occupied", "blocked", "lost"),
-    *,
-    title: str = "The forecast",
-    observed: pd.Series | None = None,
-) -> Figure:
-    """The median, and the bands that hold 50% and 90% of the runs, for one or several forecasts.
-
-    `measures` are as in `compare`, a panel each. `observed` is drawn on the first panel.
-
-    >>> import prisonq as pq
-    >>> figure = fan(pq.forecast(pq.Network({"A": 9}, {"A": 5}, {"A": 2}), 10, initial="empty"))
-    """
-    named = futures if isinstance(futures, Mapping) else {"median": futures}
-    figure, axes = panels(title, len(measures), height=3.8)
-    for panel, chosen in zip(axes, measures, strict=True):
-        measure, prison = chosen if isinstance(chosen, tuple) else (chosen, None)
-        label, factor = axis(measure if prison is None else f"{measure} at {prison}", 30)
-        for place, (name, future) in enumerate(named.items()):
-            bands = future.bands(measure, prison) * factor
-            colour = NEUTRAL[(2 * place + 1) % len(NEUTRAL)]
-            if len(named) == 1:
-                colour = colours(future.network.prisons).get(prison, colour)
-            for low, high in ((0.05, 0.95), (0.25, 0.75)):
-                panel.fill_between(
-                    bands.index, bands[low], bands[high], color=colour, alpha=0.2, lw=0
-                )
-            panel.plot(bands[0.5], DASHES[place % len(DASHES)], color=colour, label=plain(name))
-        panel.set(xlabel="Day", ylabel=label)
-        if isinstance(bands.index, pd.DatetimeIndex):
-            dated(panel, max(12 // len(axes), 4))
-            panel.set_xlabel("Date")
-    if observed is not None:
-        axes[0].plot(observed, color=INK, linewidth=0.8, label="observed")
-    note = "Bands hold 50% and 90% of the simulated runs"
-    legend(figure, *axes[0].get_legend_handles_labels(), title=note, title_fontsize=9)
     return figure

@@ -128,3 +128,8 @@ def colours(prisons: Iterable[Any]) -> dict[Any, str]:
 def refuse_more(count: float, most: int, what: str) -> None:
     if count > most:
         raise ValueError(f"this drawing has room for {most:,} {what}, not {count:,.0f}")
+
+
+def require(result: Any, kind: type, maker: str) -> None:
+    if not isinstance(result, kind):
+        raise ValueError(f"this plot takes what {maker} returns, not a {type(result).__name__}")

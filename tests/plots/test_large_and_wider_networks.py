@@ -67,3 +67,28 @@ def test_the_network_shows_groups_places_and_overflow():
     assert "overflow" not in "".join(
         texts(pq.plots.network(SHARED.replace(overflow={"planned": {}})))
     )
+
+
+@pytest.mark.filterwarnings("ignore::prisonq.ReliabilityWarning")
+@pytest.mark.parametrize("credit", [True, False])
+def test_the_timeline_holds_everyone_in_cells_and_places(credit):
+    net = SHARED.replace(credit=credit, places={"urgent": 2, "planned": 1})
+    run = pq.simulate(net, days=40, log=True)
+    bars = pq.plots.timeline(run, end=40).axes[0].patches
+    days = pd.Series([bar.get_width() for bar in bars], [bar.get_hatch() or "" for bar in bars])
+    total = 40 * run.table.sum()
+    expected = {"": total.occupied - total.blocked, "////": total.blocked, "..": total.queue}
+    assert days.groupby(level=0).sum().to_dict() == pytest.approx(expected)
+
+
+def test_states_show_the_people_in_places():
+    net = pq.Network({"A": 1}, {"A": 1}, {"A": 1}, credit=False, places=1)
+    assert "A: 1 serving, 1 queued\np = 0.333" in texts(pq.plots.states(pq.solve(net, "exact")))
+
+
+def test_results_of_groups_can_be_drawn():
+    run = pq.simulate(SHARED, 5000)
+    assert "Delay (days)" in texts(pq.plots.results({"run": run}, ["delay"], title=""))
+    figure = pq.plots.what_if(SHARED, SHARED.add_cells({"ICU": 1}))
+    widths = [bar.get_width() for bar in figure.axes[2].patches]
+    assert widths[0] < 100 * run.table.utilisation["ICU"] - 10

@@ -1,0 +1,29 @@
+"""Figures of forecasts and back-tests, on synthetic records."""
+
+import pytest
+
+import prisonq as pq
+
+
+def drawn(figure, label, panel=0):
+    return next(line for line in figure.axes[panel].lines if line.get_label() == label)
+
+
+def test_the_fan_shows_cells_that_open_and_shares_in_percent():
+    net = pq.Network({"A": 2}, {"A": 500}, {"A": 1})
+    future = pq.forecast(net, 4, step=1, changes={1.5: net.add_cells({"A": 3})}, replications=5)
+    figure = pq.plots.fan(future, ["occupied", "utilisation"])
+    assert drawn(figure, "cells").get_ydata().tolist() == [2, 2, 5, 5, 5]
+    assert drawn(figure, "median", 1).get_ydata()[-1] == 100
+
+
+def test_a_backtest_marks_each_forecast_as_held_or_missed():
+    result = pq.backtest(pq.synthetic.records().query("prison == 'open'"), [90], start="2023-01-01")
+    figure, (origins, coverage) = (
+        pq.plots.backtest(result),
+        result.table.loc[90, ["origins", "coverage"]],
+    )
+    assert len(drawn(figure, "one that missed").get_xdata()) == round(origins * (1 - coverage))
+    assert figure.axes[0].get_title().endswith(f"held {origins * coverage:.0f} of {origins:.0f}")
+    with pytest.raises(ValueError, match="what backtest returns, not a DataFrame"):
+        pq.plots.backtest(result.table)
