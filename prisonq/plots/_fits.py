@@ -11,7 +11,7 @@ from prisonq.fitting._counts import CountsFit, count_distribution
 from prisonq.fitting._daily import WeekdayProfile
 from prisonq.fitting._finding import LEVEL, quoted
 from prisonq.fitting._inputs import has_dates
-from prisonq.fitting._stays import StaysFit
+from prisonq.fitting._stays import StaysFit, curves_of
 from prisonq.plots._style import (
     DASHES,
     GREY,
@@ -126,7 +126,7 @@ def stays_fit(fit: StaysFit, *, title: str | None = None, prison: Any = None) ->
 
 
 def _survival(axes: Any, fit: StaysFit) -> None:
-    records, step = fit._records, fit.resolution or 1
+    (records, laws), step = curves_of(fit), fit.resolution or 1
     last = np.count_nonzero(records.survival[:-1] > 0.005)
     end = max(records.lengths[last], 3 * records.rounded)
     grid = np.linspace(0, end, MOST_STEPS)
@@ -137,7 +137,7 @@ def _survival(axes: Any, fit: StaysFit) -> None:
     low, high = survival - noise, np.minimum(survival + noise, 1)
     axes.step(step * grid, survival, where="post", color=INK, linewidth=1, label="Kaplan-Meier")
     axes.fill_between(step * grid, low, high, step="post", color=PALE, lw=0, label="95% interval")
-    for law, colour, dash in zip(fit._laws.values(), PALETTE, DASHES, strict=False):
+    for law, colour, dash in zip(laws.values(), PALETTE, DASHES, strict=False):
         # A rounded record's share holds for a whole step, so the curve goes through its middle.
         days = step * (grid + records.rounded / 2)
         axes.plot(days, np.exp(records.log_longer(law, grid)), dash, color=colour, linewidth=1.3)
@@ -147,7 +147,7 @@ def _survival(axes: Any, fit: StaysFit) -> None:
 
 
 def _quantiles(axes: Any, fit: StaysFit) -> None:
-    records, step = fit._records, fit.resolution or 1
+    (records, laws), step = curves_of(fit), fit.resolution or 1
     # A tied length stands at the middle of its step in the curve. Logits reach into both tails.
     share = 1 - (records.survival + np.append(1, records.survival[:-1])) / 2
     ended = np.flatnonzero(records.finished)
@@ -155,7 +155,7 @@ def _quantiles(axes: Any, fit: StaysFit) -> None:
     picked = ended[np.unique(logit.searchsorted(np.linspace(logit[0], logit[-1], MOST_QUANTILES)))]
     share, observed = share[picked], step * records.lengths[picked]
     for (family, law), colour, dash, marker in zip(
-        fit._laws.items(), PALETTE, DASHES, MARKERS, strict=False
+        laws.items(), PALETTE, DASHES, MARKERS, strict=False
     ):
         label = f"{family} ({quoted(fit.table.loc[family, 'p'])})"
         fitted = step * law.quantile(share)
@@ -164,7 +164,7 @@ def _quantiles(axes: Any, fit: StaysFit) -> None:
     # The sampling noise of each share, carried over to days by the best fit, around the diagonal.
     noise = 1.96 * np.sqrt(records.log_variance[picked]) / (1 - records.survival[picked])
     shares = special.expit(special.logit(share) + np.outer([-1, 0, 1], noise))
-    least, middle, most = np.maximum(fit._laws[fit.best].quantile(shares), 1e-200)
+    least, middle, most = np.maximum(laws[fit.best].quantile(shares), 1e-200)
     axes.fill_between(observed, observed * least / middle, observed * most / middle, color=PALE)
     limits = (observed[0] / 2, 3 * observed[-1])
     axes.plot(limits, limits, color=GREY, linewidth=1, zorder=1, label="a perfect fit")

@@ -1,16 +1,19 @@
-"""A what-if panel: sliders that the solver answers at once."""
+"""A what-if panel: sliders that are answered at once."""
 
 import io
 import math
+import warnings
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 
 from prisonq._model.network import Network, arrays_of, checked_network
 from prisonq._simulation.steady_state import simulate
 from prisonq._solvers.solve import solve
-from prisonq._support.checks import ConvergenceError, NoSteadyStateError, whole
+from prisonq._support.checks import ConvergenceError, ReliabilityWarning, whole
 from prisonq.plots._results import axis
 from prisonq.plots._style import INK, by_row, colours, largest, styled
 
@@ -19,13 +22,12 @@ from prisonq.plots._style import INK, by_row, colours, largest, styled
 def what_if(net: Network, changed: Network, *, title: str | None = None) -> Figure:
     """Loss, blocking and utilisation by prison for `changed`, with those of `net` as marks.
 
-    Networks with groups or overflow are simulated, and others solved.
+    They are solved, or simulated where the solver cannot follow them or is in doubt.
 
     >>> import prisonq as pq
     >>> figure = what_if(pq.netherlands_1995(), pq.netherlands_1995().add_cells({"LT": 400}))
     """
-    engine: Any = solve if arrays_of(net).solvable and arrays_of(changed).solvable else simulate
-    before, after = engine(net).table, engine(changed).table
+    engine, (before, after) = _tables(net, changed)
     if not before.index.equals(after.index):
         raise ValueError("both networks must have the same prisons, in the same order")
     title = title or (
@@ -42,8 +44,19 @@ def what_if(net: Network, changed: Network, *, title: str | None = None) -> Figu
         panel.barh(rows, after[measure] * factor, 0.6, color=shades)
         marks = panel.plot(before[measure] * factor, rows, "|", color=INK, ms=12, mew=2)
         panel.set(xlabel=label, xlim=(0, None))
-    figure.legend(marks, ["before the change"], loc="outside lower center")
+    figure.legend(marks, [f"before the change; both are {engine}"], loc="outside lower center")
     return figure
+
+
+def _tables(*nets: Network) -> tuple[str, list[pd.DataFrame]]:
+    """One engine for all, or a difference between engines would look like an effect."""
+    if all(arrays_of(net).solvable for net in nets):
+        with (
+            suppress(ReliabilityWarning, ConvergenceError),
+            warnings.catch_warnings(action="error", category=ReliabilityWarning),
+        ):
+            return "solved", [solve(net).table for net in nets]
+    return "simulated", [simulate(net).table for net in nets]
 
 
 def sliders(net: Network, most_cells: int = 1000) -> Any:
@@ -79,9 +92,11 @@ def sliders(net: Network, most_cells: int = 1000) -> Any:
             credit=net.credit & credit.value,
         )
         try:
-            what_if(net, changed).savefig(png := io.BytesIO(), format="png")
-            picture.value, picture.layout.display, message.value = png.getvalue(), None, ""
-        except (ConvergenceError, NoSteadyStateError) as error:
+            with warnings.catch_warnings(record=True, action="always") as doubts:
+                what_if(net, changed).savefig(png := io.BytesIO(), format="png")
+            picture.value, picture.layout.display = png.getvalue(), None
+            message.value = " ".join(str(doubt.message) for doubt in doubts)
+        except ValueError as error:
             picture.layout.display, message.value = "none", str(error)
 
     class Panel(widgets.VBox):

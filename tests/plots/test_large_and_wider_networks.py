@@ -72,7 +72,7 @@ def test_the_network_shows_groups_places_and_overflow():
 @pytest.mark.filterwarnings("ignore::prisonq.ReliabilityWarning")
 @pytest.mark.parametrize("credit", [True, False])
 def test_the_timeline_holds_everyone_in_cells_and_places(credit):
-    net = SHARED.replace(credit=credit, places={"urgent": 2, "planned": 1})
+    net = SHARED.replace(cells={"ward": 1}, credit=credit, places={"urgent": 2, "planned": 1})
     run = pq.simulate(net, days=40, log=True)
     bars = pq.plots.timeline(run, end=40).axes[0].patches
     days = pd.Series([bar.get_width() for bar in bars], [bar.get_hatch() or "" for bar in bars])

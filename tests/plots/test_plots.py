@@ -73,6 +73,14 @@ def test_the_week_runs_from_monday_midnight():
     assert drawn.get_data().values.tolist() == [168 * (hour == 24 + 9) for hour in range(168)]
 
 
+def test_a_what_if_is_simulated_where_the_solver_is_in_doubt():
+    net = pq.Network({"A": 3, "B": 2}, {"A": 3}, {"A": 0.2, "B": 1}, {"A": {"B": 1}}, credit=False)
+    figure = pq.plots.what_if(net, net)
+    assert figure.legends[0].texts[0].get_text().endswith("simulated")
+    exact = 100 * pq.solve(net, "exact").table.loss["A"]
+    assert figure.axes[0].patches[0].get_width() == pytest.approx(exact, abs=0.5)
+
+
 def test_a_slider_redraws_the_figure():
     controls, _, picture = pq.plots.sliders(line([3, 2], 3), 5).children
     before = bytes(picture.value)
