@@ -9,11 +9,14 @@ import tempfile
 import time
 import warnings
 
+import numpy as np
+
 import prisonq as pq
 from tests.benchmarks.peers import run_ciw, run_simpy
 
 DAYS = 1000
 RUNS_A_TURN = 300
+SEEDS = 12
 
 
 def seconds(*calls, repeats):
@@ -29,8 +32,48 @@ def seconds(*calls, repeats):
 
 def report(what, over, under, target):
     print(
-        f"{what:<58}{over / under:>10,.2f}  {target:<16}({over:.3g} s / {under:.3g} s)", flush=True
+        f"{what:<62}{over / under:>10,.2f}  {target:<16}({over:.3g} s / {under:.3g} s)", flush=True
     )
+
+
+def precision(dutch, simpy_a_day):
+    """The variance that control variates save on RC's loss, and so the time to a tight interval."""
+    for name, net in {"with": dutch, "without": dutch.replace(credit=False)}.items():
+        began = time.perf_counter()
+        sharp = [pq.simulate(net, seed=seed) for seed in range(SEEDS)]
+        ours = (time.perf_counter() - began) / SEEDS
+        plain = [pq.simulate(net, seed=seed, controls=False) for seed in range(SEEDS)]
+        widths = [rms([run.half_width.loss["RC"] for run in runs]) for runs in (plain, sharp)]
+        spreads = [np.std([run.table.loss["RC"] for run in runs]) for runs in (plain, sharp)]
+        saved = (widths[0] / widths[1]) ** 2
+        print(
+            f"variance saved on RC's loss {name} credit: {saved:,.1f} by the half-widths "
+            f"({widths[0]:.2g} / {widths[1]:.2g}), {(spreads[0] / spreads[1]) ** 2:,.1f} between seeds"
+        )
+    # SimPy would need hours, so its time is that of its measured days, times the days it needs.
+    theirs = simpy_a_day * (sharp[0].warmup + saved * sharp[0].days)
+    report(
+        "to that interval without credit, SimPy against the simulator",
+        theirs,
+        ours,
+        "at least 1,000",
+    )
+
+
+def rms(values):
+    return np.sqrt(np.mean(np.square(values)))
+
+
+def plans_by_simulation(dutch, simpy):
+    ward = pq.Network({"ward": 20}, {"ward": 6}, {"ward": 4})
+    week = pq.Arrivals([1, 1, 1, 1, 1, 0, 0], dispersion=3)
+    ward_time, dutch_time = seconds(
+        lambda: pq.cells_needed(ward, loss=0.01, terms=pq.Terms("lognormal", 1), arrivals=week),
+        lambda: pq.allocate(dutch, 1000, arrivals=week),
+        repeats=2,
+    )
+    report("cells for a ward with bursts, against SimPy's run", ward_time, simpy, "a few seconds")
+    report("allocating with bursts, against SimPy's run", dutch_time, simpy, "under 30 s")
 
 
 def first_answers():
@@ -59,7 +102,7 @@ def main():
     strict, large_strict = dutch.replace(credit=False), large.replace(credit=False)
 
     def from_empty(net, days, **options):
-        return lambda: pq.simulate(net, days, warmup=0, **options)
+        return lambda: pq.simulate(net, days, warmup=0, controls=False, **options)
 
     # A turn of ours is as long as one of SimPy's, or its best would catch a luckier moment.
     def many_runs():
@@ -68,10 +111,11 @@ def main():
 
     ours, simpy = seconds(many_runs, lambda: run_simpy(strict, DAYS), repeats=5)
     ours /= RUNS_A_TURN
-    report("SimPy against the simulator", simpy, ours, "at least 300")
+    report("per event, SimPy against the simulator", simpy, ours, "")
+    precision(dutch, simpy / DAYS)
     if not options.no_ciw:
         (ciw,) = seconds(lambda: run_ciw(strict, DAYS), repeats=1)
-        report("Ciw against the simulator", ciw, ours, "at least 8,000")
+        report("per event, Ciw against the simulator", ciw, ours, "at least 8,000")
 
     workers = (from_empty(strict, 50_000, replications=4, n_jobs=jobs) for jobs in (1, 2))
     report("one worker against two", *seconds(*workers, repeats=4), "at least 1.7")
@@ -91,6 +135,7 @@ def main():
     allocate, forecast = seconds(*tasks, repeats=2)
     report("allocating 1,000 cells, against SimPy's run", allocate, simpy, "a few seconds")
     report("five years times 200 runs, against SimPy's run", forecast, simpy, "a few seconds")
+    plans_by_simulation(dutch, simpy)
     first_answers()
 
 
