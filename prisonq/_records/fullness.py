@@ -41,12 +41,15 @@ class Fullness:
             first = stays.days.get_loc(heads.index[0])
             self.midnights = stays.midnights[first : first + len(heads) + 1]
             self.span = self.midnights[0], self.midnights[-1]
-        self.share, above, blind = heads * 0.0, [], []
+        self.share, unlike, blind = heads * 0.0, [], []
         for j, name in enumerate(names.tolist()):
             peak, limit = heads[name], cells[j]
             if (over := (peak > limit).sum()) > 0:
-                above.append(f"{name!r} (up to {peak.max():,.0f} in {limit:,.0f})")
+                unlike.append(f"{name!r} reaches {peak.max():,.0f} in {limit:,.0f} cells")
                 limit = limit if over <= (peak == limit).sum() else peak.max()
+            elif (top := observed.ceilings.get(name, limit)) < limit:
+                unlike.append(f"{name!r} stops at {top:,.0f} in {limit:,.0f} cells")
+                limit = top if np.isfinite(limit) else limit
             if np.isfinite(limit):
                 self.share[name] = self._share(j, peak, cells[j])
                 if (peak >= limit).sum() >= OFTEN:
@@ -56,11 +59,11 @@ class Fullness:
                     or (stays.dated and observed.term[name] < 1)
                 ):
                     blind.append(repr(name))
-        if above:
+        if unlike:
             self.doubts.append(
-                f"the head count passes the cells at {listed(above)}. Where it mostly does, the "
-                "highest count is taken as what the prison could hold: give the cells of the time "
-                "of the records, and change them afterwards with replace"
+                f"the head counts do not fit the cells: {listed(unlike)}. A prison with limited "
+                "cells is taken as full where its count stopped. Give the cells of the time of the "
+                "records, and change them afterwards with replace"
             )
         if blind:
             self.doubts.append(
@@ -96,8 +99,6 @@ def checked_against(
 ) -> tuple[pd.DataFrame, str]:
     """The records beside a simulation of the network, and the disagreements in words."""
     seen, names, errors = arrays_of(observed), observed.prisons.tolist(), observed.standard_errors
-    limited = [name for name in names if np.isfinite(net.cells[name])]
-    routes = list(zip(*np.nonzero(seen.routing), strict=True))
     try:
         admitted, stay, routing, full = _simulated(net, terms, arrivals, fullness.days, seed)
         failure = ""
@@ -105,28 +106,23 @@ def checked_against(
         admitted = stay = full = np.full(len(names), np.nan)
         routing, failure = seen.routing * np.nan, str(error)
     share, share_error = fullness.share.mean(), error_of_mean(fullness.share)
-    route_errors = observed.routing_errors.to_numpy()
     rows = []  # with the standard error, and the difference that is too small to matter
-    for j, name in enumerate(names):
-        if admitted[j] > 0 or seen.inflow[j]:
-            spread = errors["inflow"][name], 0.03 * seen.inflow[j]
-            rows.append(("admissions", name, seen.inflow[j], admitted[j], *spread))
-    for j, name in enumerate(names):
-        if stay[j]:
-            rows.append(
-                ("stay", name, seen.term[j], stay[j], errors["term"][name], 0.03 * seen.term[j])
-            )
-    for i, j in routes:
-        if stay[i]:
-            measure = f"routing to {names[j]}"
-            rows.append(
-                (measure, names[i], seen.routing[i, j], routing[i, j], route_errors[i, j], 0.02)
-            )
-    for name in limited:
-        small = 0.03 + 0.5 * min(share[name], 1 - share[name])
-        rows.append(
-            ("days full", name, share[name], full[names.index(name)], share_error[name], small)
-        )
+    for j in np.flatnonzero((admitted > 0) | (seen.inflow > 0)):
+        error, small = errors["inflow"].iloc[j], 0.03 * seen.inflow[j]
+        rows.append(("admissions", names[j], seen.inflow[j], admitted[j], error, small))
+    # Lines come and go slowly, so blocked time and full days are far less certain than they look.
+    for j in np.flatnonzero(stay):
+        small = 0.03 * seen.term[j] + max(seen.term[j] - net.term.iloc[j], 0) / 3
+        rows.append(("stay", names[j], seen.term[j], stay[j], errors["term"].iloc[j], small))
+    for i, j in zip(*np.nonzero(seen.routing * (stay != 0)[:, None]), strict=True):
+        shares = seen.routing[i, j], routing[i, j], observed.routing_errors.iloc[i, j]
+        rows.append((f"routing to {names[j]}", names[i], *shares, 0.02))
+    for j in np.flatnonzero(np.isfinite(net.cells)):
+        seen_full, error = share.iloc[j], share_error.iloc[j]
+        if np.isinf(fullness.ceiling[j]):  # no spell of full days is there to show the error
+            error = np.sqrt(full[j] * (1 - full[j]) * seen.term[j] / 4 / fullness.days)
+        small = 0.03 + min(seen_full, 1 - seen_full) / 2
+        rows.append(("days full", names[j], seen_full, full[j], error, small))
     table = pd.DataFrame(
         rows, columns=["measure", "prison", "records", "reconstructed", "s.e.", "small"]
     )

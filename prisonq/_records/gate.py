@@ -17,7 +17,7 @@ from prisonq._model.variability import Arrivals
 from prisonq._records.fullness import Fullness
 from prisonq._records.observed import EstimatedNetwork
 
-MOST_DEMAND = 10  # times the admissions
+MOST_DEMAND = 10, 100  # times the admissions: as a rule, and if a prison is hardly ever open
 MOST_LOST = 3000  # on one day
 FEW_DAYS = 28
 NEGLECTED = 0.15  # the relative error from transfers, if all who enter are transfers
@@ -38,12 +38,13 @@ def sent_home(observed: EstimatedNetwork, fullness: Fullness, j: int, lost: floa
     if admitted and lost != 0 and np.isfinite(ceiling):
         daily, free = observed.admissions[name], (ceiling - observed.population[name]).clip(0)
         known = daily.reindex(free.index).where(free.diff().notna())
+        share = min(fullness.share[name].mean(), 0.99)  # what Poisson arrivals would find
+        guess = admitted * share / (1 - share)
+        reach = np.clip(4 * (1 + (lost or guess) / admitted), *MOST_DEMAND)
         if {daily.index.freqstr, free.index.freqstr} != {"D"} or (known > 0).sum() < FEW_DAYS:
-            share = min(fullness.share[name].mean(), 0.9)  # what Poisson arrivals would find
-            guess = admitted * share / (1 - share)
             found = Demand(guess, guess, found.arrivals, "none")
         elif stays is None or stays.dated:
-            found = _by_date(known.dropna(), free, lost)
+            found = _by_date(known.dropna(), free, lost, reach)
             # Transfers take their cells in the same unknown order, which the walk neglects.
             transfers = 1 - admitted / arrays_of(observed).visits()[j]
             neglected = NEGLECTED * transfers * found.lost
@@ -51,16 +52,19 @@ def sent_home(observed: EstimatedNetwork, fullness: Fullness, j: int, lost: floa
         else:
             hourly = observed.hourly_admissions[name].to_numpy().reshape(-1, 24)
             by_hour = pd.DataFrame(hourly, daily.index).loc[free.index]
-            found = _by_clock(by_hour, fullness.by_hour(j, ceiling), lost)._replace(
-                evidence="clock"
-            )
+            found = _by_clock(by_hour, fullness.by_hour(j, ceiling), lost, reach)
+            found = found._replace(evidence="clock")
+        if found.lost > min(reach * admitted, MOST_LOST) / 2:  # the search ran out of room
+            found = found._replace(evidence="none")
     return found if lost is None else Demand(lost, 0, found.arrivals, "given")
 
 
-def _by_clock(admitted: pd.DataFrame, closed: np.ndarray, lost: float | None) -> Demand:
+def _by_clock(
+    admitted: pd.DataFrame, closed: np.ndarray, lost: float | None, reach: float
+) -> Demand:
     """From admissions by [date, hour], and the share of each of those hours with no free cell."""
     daily, by_hour = admitted.sum(axis=1), admitted.sum().to_numpy()
-    demand, refused = _grid(daily)
+    demand, refused = _grid(daily, reach)
     hours = ratio(by_hour, 1 - closed.mean(axis=0)) + 1e-9
     for _ in range(3):  # the hours and the lost depend on each other
         # Twice the usual limit, since closed hours add noise of their own.
@@ -75,14 +79,14 @@ def _by_clock(admitted: pd.DataFrame, closed: np.ndarray, lost: float | None) ->
     return found._replace(arrivals=Arrivals(pattern.weekdays, pattern.dispersion, hours=hours))
 
 
-def _by_date(admitted: pd.Series, free: pd.Series, lost: float | None) -> Demand:
+def _by_date(admitted: pd.Series, free: pd.Series, lost: float | None, reach: float) -> Demand:
     """From each day's admissions, and the cells that were free that night and the night before.
 
     The order within a day is taken as random, so the free cells walk up and down and are reflected
     at 0. Once anyone was sent home, those left at night are the highest point of the walk taken
     backward, whose law the reflection principle gives.
     """
-    demand, refused = _grid(admitted)
+    demand, refused = _grid(admitted, reach)
     ups = (admitted + free.diff()[admitted.index]).clip(0).to_numpy()[:, None]
     left = free[admitted.index].to_numpy()[:, None]
     orders = _log_choose(ups + demand, ups)
@@ -118,7 +122,11 @@ def _fit(chances: np.ndarray, admitted: pd.Series, lost: float | None) -> tuple[
 
     def fit(bursts: bool, weekdays: bool) -> tuple[float, np.ndarray]:
         least = np.log(admitted.mean() + (lost or 0))
-        bounds = [(least - 0.1, least + np.log(MOST_DEMAND)) if lost is None else (least, least)]
+        bounds = [
+            (least - 0.1, np.log(demand[-1] / 2 + admitted.max()))
+            if lost is None
+            else (least, least)
+        ]
         bounds += [(0, 6 * bursts)] + [(-6 * weekdays, 6 * weekdays)] * 7
         start = np.append([least, 0.5 * bursts], np.full(7, 0.1 * weekdays))
         best = minimize(lambda x: -logs(x).mean(), start, bounds=bounds, tol=1e-7)
@@ -131,21 +139,26 @@ def _fit(chances: np.ndarray, admitted: pd.Series, lost: float | None) -> tuple[
         if simpler[0] - deviance < chdtri(freedom, LEVEL):
             needs[part], (deviance, x) = False, simpler
 
-    posterior = chances * prior(x)[weekday]
-    by_day = (posterior @ demand / posterior.sum(axis=1) - admitted.to_numpy()).clip(0)
+    def posterior(x: np.ndarray, power: int = 1) -> np.ndarray:
+        """The mean of a power of D on each day."""
+        chance, days = prior(x), (np.arange(len(weekday)), weekday)
+        return (chances @ (chance * demand**power).T)[days] / (chances @ chance.T)[days]
+
+    # The error is what the unknowns leave open, and what would be open even if they were known.
     nudges = 1e-4 * np.eye(9)[[True, needs["bursts"], *[needs["weekdays"]] * 7]]
+    expected = posterior(x)
     scores = np.array([logs(x + nudge) - logs(x) for nudge in nudges]) / 1e-4
-    relative = np.linalg.inv(scores @ scores.T + np.eye(len(scores)))[0, 0]
-    # What a full count would leave uncertain is about the inflow, and not about the lost.
-    variance = relative * np.exp(2 * x[0]) - np.exp(x[0] + x[1]) / len(weekday)
-    error = np.sqrt(max(variance, by_day.var() / len(weekday)))
+    slopes = np.array([(posterior(x + nudge) - expected).mean() for nudge in nudges]) / 1e-4
+    variance = slopes @ np.linalg.solve(scores @ scores.T + np.eye(len(scores)), slopes)
+    error = np.sqrt(variance + (posterior(x, 2) - expected**2).clip(0).mean() / len(weekday))
+    by_day = (expected - admitted.to_numpy()).clip(0)
     arrivals = Arrivals(week(x) if needs["weekdays"] else None, np.exp(x[1]))
     return Demand(by_day.mean(), error, arrivals), by_day
 
 
-def _grid(admitted: pd.Series) -> tuple[np.ndarray, np.ndarray]:
+def _grid(admitted: pd.Series, reach: float) -> tuple[np.ndarray, np.ndarray]:
     """Each D, and how many of them were sent home by [day, D]."""
-    demand = np.arange(admitted.max() + min(MOST_DEMAND * admitted.max() + 50, MOST_LOST))
+    demand = np.arange(admitted.max() + min(int(reach * admitted.max()) + 50, MOST_LOST))
     return demand, demand - admitted.to_numpy()[:, None]
 
 

@@ -44,6 +44,7 @@ def lines_behind(seen: Arrays, fullness: Fullness, given: dict[int, float]) -> l
         nobody = np.zeros(1)
         return [Lines(seen.term, seen.routing, nobody + 1, nobody, nobody, nobody, {})] * 2
     waits = Waits(fullness.stays, fullness.ceiling, *fullness.span)
+    seen = seen._replace(cells=np.where(np.isinf(fullness.ceiling), seen.cells, fullness.ceiling))
     found = [_lines(seen, waits, given, off) for off in ((0, 0), (1, 0), (0, -1))]
     blocked, inside = found[0].blocked, seen.visits() * seen.term
     for i in np.flatnonzero(blocked > inside):

@@ -139,8 +139,10 @@ def test_ready_dates_settle_what_the_destinations_cannot():
     with pytest.warns(pq.ReliabilityWarning) as caught:
         pq.reconstruct(estimated(stays.drop(columns="ready")), {"B": 60})
     assert "cannot settle `line` at 'B'" in str(caught[0].message)
-    with pytest.warns(pq.ReliabilityWarning, match="no full prison explains the delay .* at 'A'"):
+    with pytest.warns(pq.ReliabilityWarning) as caught:
         pq.reconstruct(estimated(stays), {})
+    assert "'B' stops at 60" in str(caught[0].message)
+    assert "no full prison explains the delay after `ready` at 'A'" in str(caught[1].message)
 
 
 @pytest.mark.parametrize("spare", [0, 50])
@@ -166,11 +168,18 @@ def test_the_check_catches_a_wrong_count(fork):
     assert not net.check.agrees["admissions", "A"]
 
 
-def test_head_counts_above_the_cells(fork):
+@pytest.mark.parametrize(("cells", "how"), [(55, "reaches"), (64, "stops at")])
+def test_cells_that_are_not_the_ceiling(fork, cells, how):
     with pytest.warns(pq.ReliabilityWarning) as caught:
-        net = pq.reconstruct(fork, {"B": 55})
-    assert "passes the cells at 'B' (up to 60 in 55)" in str(caught[0].message)
-    assert net.cells["B"] == 55 and net.term.equals(pq.reconstruct(fork, {"B": 60}).term)
+        net = pq.reconstruct(fork, {"B": cells})
+    assert f"'B' {how} 60 in {cells} cells" in str(caught[0].message)
+    assert net == pq.reconstruct(fork, {"B": 60}).replace(cells={"B": cells})
+
+
+def test_a_ward_that_is_hardly_ever_open():
+    ward = pq.Network({"A": 3}, {"A": 4}, {"A": 20})
+    net = pq.reconstruct(estimated(records(ward, 1, dated=False)), 3)
+    assert abs(net.inflow["A"] - 4) < 3 * net.standard_errors.inflow["A"] < 1
 
 
 def test_a_selection_that_hides_the_head_count():
