@@ -60,9 +60,8 @@ def _lines(seen: Arrays, waits: Waits, given: dict[int, float], off: tuple[int, 
     """`off` moves every wait, and every spread of terms, by so many standard errors."""
     size, entries = len(seen.term), seen.visits()
     exits = (waits.on_hold.count + waits.on_clear.count).sum(axis=1, keepdims=True)
-    held = ratio(waits.on_hold.count[:, :-1], exits)  # as shares of the exits
-    for j in given:
-        held[:, j] = held[:, j] if held[:, j].any() else seen.routing[:, j]
+    found = ratio(waits.on_hold.count[:, :-1], exits)  # the shares of the exits that were held
+    held = np.where(found.any(axis=0), found, seen.routing * [j in given for j in range(size)])
     flow, onward = entries @ held, np.c_[seen.routing, 1 - seen.routing.sum(axis=1)]
     wait, odds, skip_days = np.zeros((3, size))  # for each held person who gets in
     shape, evidence, starts = np.ones(size), {}, {}
@@ -72,11 +71,14 @@ def _lines(seen: Arrays, waits: Waits, given: dict[int, float], off: tuple[int, 
         skipped = ratio((held * skip_days) @ onward, np.maximum(onward, (held * odds) @ onward))
         cv, before = _spread(waits, skipped, off[1]), served
         for j in np.flatnonzero(flow).tolist():
+            if found[:, j].any():
+                by_source, error, evidence[j] = waits.of(j, skipped)
+                days = entries @ (found[:, j] * by_source) / flow[j]
+                if days > 0:  # from here on a source with twice the wait counts double
+                    held[:, j] = found[:, j] * by_source / days
+                days += off[0] * error
             if j in given:
                 days, evidence[j] = given[j] / flow[j], "given"
-            else:
-                days, error, evidence[j] = waits.of(j, skipped)
-                days += off[0] * error
             wait[j] = days
             if seen.credit[j] and days > 1e-6 * served[j]:
                 share = min(flow[j] / entries[j], 1)

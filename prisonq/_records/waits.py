@@ -64,27 +64,35 @@ class Waits:
         """The mean clear stay, less the mean days of `skipped` terms on its route."""
         return self.clear.mean - ratio((self.on_clear.count * skipped).sum(1), self.clear.count)
 
-    def of(self, j: int, skipped: np.ndarray) -> tuple[float, float, str]:
-        """The mean wait of those held for j, its standard error, and the evidence used."""
+    def of(self, j: int, skipped: np.ndarray) -> tuple[np.ndarray, float, str]:
+        """The mean wait of those held for j, by source; its standard error; and the evidence."""
         held, clear = self.on_hold.count[:, j], self.clear
-        own = Sample(*(part[:, j] for part in self.on_clear))
-        if (count := self.delays.count[:, j]).sum() > held.sum() / 2:
-            wait = np.average(self.delays.mean[:, j] - skipped[:, j], weights=count)
-            return max(wait, 0), np.sqrt(count @ self.delays.variance[:, j]) / count.sum(), "ready"
-        usual = self.served(skipped) + skipped[:, j]
-        unlike = (own.mean - usual) ** 2 > SIGNIFICANT**2 * ratio(clear.variance, own.count)
-        apart = (own.count >= FEW_STAYS) & (unlike | (2 * own.count > clear.count))
-        noise = ratio(np.maximum(self.on_hold.variance[:, j], clear.variance), held)
-        noise += np.where(apart, own.noise, clear.noise) + 1e-12
-        weights = ((held > 0) & (clear.count >= FEW_STAYS)) / noise
-        longest = self.longest[self.held & (self.to == j)]
-        if not weights.any():
-            guess = min(np.quantile(self.days[self.held & (self.to == j)], 0.02), longest.mean())
-            return guess, max(guess, longest.mean() / 2), "none"
-        longer = self.on_hold.mean[:, j] - np.where(apart, own.mean, usual)
-        wait = np.clip(np.average(longer, weights=weights), 0, longest.mean())
-        evidence = "route" if weights @ apart > weights.sum() / 2 else "destination"
-        return wait, min(weights.sum() ** -0.5, longest.mean() / 2), evidence
+        own, delays = (Sample(*(part[:, j] for part in of)) for of in (self.on_clear, self.delays))
+        longest = self.longest[self.held & (self.to == j)].mean()
+        if delays.count.sum() > held.sum() / 2:
+            waits, count, evidence = delays.mean - skipped[:, j], delays.count, "ready"
+            weights = count / (np.average(delays.variance, weights=count) + 1e-12)
+            longest = np.inf
+        else:
+            usual = self.served(skipped) + skipped[:, j]
+            unlike = (own.mean - usual) ** 2 > SIGNIFICANT**2 * ratio(clear.variance, own.count)
+            apart = (own.count >= FEW_STAYS) & (unlike | (2 * own.count > clear.count))
+            waits = self.on_hold.mean[:, j] - np.where(apart, own.mean, usual)
+            noise = ratio(np.maximum(self.on_hold.variance[:, j], clear.variance), held)
+            noise += np.where(apart, own.noise, clear.noise) + 1e-12
+            weights = ((held > 0) & (clear.count >= FEW_STAYS)) / noise
+            evidence = "route" if weights @ apart > weights.sum() / 2 else "destination"
+        if not weights.any():  # nobody stays less than he waits
+            guess = min(np.quantile(self.days[self.held & (self.to == j)], 0.02), longest)
+            return np.full(self.size, guess), max(guess, longest / 2), "none"
+        # One line has one wait, unless exchanges let some sources pass the others.
+        pooled = np.average(waits, weights=weights)
+        differs = (weights * (waits - pooled) ** 2 > 4**2) & (held >= FEW_STAYS)
+        if (rest := weights * ~differs).any():
+            pooled = np.average(waits, weights=rest)
+        waits = np.where(differs, waits, pooled).clip(0)
+        waits *= min(longest / (np.average(waits, weights=held) + 1e-12), 1)
+        return waits, min(weights.sum() ** -0.5, longest / 2), evidence
 
     def too_short(self, j: int, waits: np.ndarray) -> bool:
         """Whether far more held stays are shorter than the mean of `waits` than these allow."""
