@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 from prisonq._model.network import Network, arrays_of
 from prisonq._model.results import ratio
@@ -16,6 +17,7 @@ from prisonq._simulation.steady_state import simulate
 from prisonq._support.checks import NoSteadyStateError, ReliabilityWarning
 
 OFTEN = 3  # days
+FALSE_ALARMS = 0.003  # of all checks, however many rows they have
 VISITS = 5e5, 2e7  # that the check simulates: as a rule, and at most
 
 
@@ -100,23 +102,25 @@ def checked_against(
     """The records beside a simulation of the network, and the disagreements in words."""
     seen, names, errors = arrays_of(observed), observed.prisons.tolist(), observed.standard_errors
     try:
-        admitted, stay, routing, full = _simulated(net, terms, arrivals, fullness.days, seed)
+        admitted, stay, routing, full, chance = _simulated(
+            net, terms, arrivals, fullness.days, seed
+        )
         failure = ""
     except NoSteadyStateError as error:
-        admitted = stay = full = np.full(len(names), np.nan)
+        admitted = stay = full = chance = np.full(len(names), np.nan)
         routing, failure = seen.routing * np.nan, str(error)
     share, share_error = fullness.share.mean(), error_of_mean(fullness.share)
     rows = []  # with the standard error, and the difference that is too small to matter
     for j in np.flatnonzero((admitted > 0) | (seen.inflow > 0)):
-        error, small = errors["inflow"].iloc[j], 0.03 * seen.inflow[j]
+        error, small = errors["inflow"].iloc[j], chance[j] * seen.inflow[j]
         rows.append(("admissions", names[j], seen.inflow[j], admitted[j], error, small))
     # Lines come and go slowly, so blocked time and full days are far less certain than they look.
     for j in np.flatnonzero(stay):
-        small = 0.03 * seen.term[j] + max(seen.term[j] - net.term.iloc[j], 0) / 3
+        small = chance[j] * seen.term[j] + max(seen.term[j] - net.term.iloc[j], 0) / 3
         rows.append(("stay", names[j], seen.term[j], stay[j], errors["term"].iloc[j], small))
     for i, j in zip(*np.nonzero(seen.routing * (stay != 0)[:, None]), strict=True):
         shares = seen.routing[i, j], routing[i, j], observed.routing_errors.iloc[i, j]
-        rows.append((f"routing to {names[j]}", names[i], *shares, 0.02))
+        rows.append((f"routing to {names[j]}", names[i], *shares, chance[i] / 2))
     for j in np.flatnonzero(np.isfinite(net.cells)):
         seen_full, error = share.iloc[j], share_error.iloc[j]
         if np.isinf(fullness.ceiling[j]):  # no spell of full days is there to show the error
@@ -127,7 +131,9 @@ def checked_against(
         rows, columns=["measure", "prison", "records", "reconstructed", "s.e.", "small"]
     )
     table = table.set_index(["measure", "prison"]).astype(float)
-    allowed = np.fmax(3 * table["s.e."], table.pop("small"))
+    allowed = np.fmax(
+        -ndtri(FALSE_ALARMS / 2 / max(len(table), 1)) * table["s.e."], table.pop("small")
+    )
     table["agrees"] = ~((table.records - table.reconstructed).abs() > allowed) & (not failure)
     misses = [
         f"{measure} at {name!r} is {row.reconstructed:,.3g}, not {row.records:,.3g}"
@@ -139,10 +145,13 @@ def checked_against(
 def _simulated(
     net: Network, terms: Any, arrivals: Any, window: int, seed: int
 ) -> tuple[np.ndarray, ...]:
-    """The admissions, stays, routing and share of time full that its records would show."""
+    """The admissions, stays, routing and share of time full that its records would show.
+
+    Last comes the relative difference that is too small to matter, or for this run to tell.
+    """
     model = arrays_of(net)
     usual, most = np.divide(VISITS, model.visits().sum() + 1e-9)
-    days = min(max(min(usual, 50 * window), 40 * model.term.max()), most)
+    days = min(max(min(usual, max(50 * window, 20_000)), 40 * model.term.max()), most)
     with warnings.catch_warnings(action="ignore", category=ReliabilityWarning):
         run = simulate(
             net, days, days / 2, seed=seed, terms=terms, arrivals=arrivals, controls=False
@@ -159,4 +168,5 @@ def _simulated(
     full = (totals.lost + totals.line > 0).astype(float)
     for j in np.flatnonzero((full > 0) & (model.cells - totals.occupied / totals.days > 1e-3)):
         full[j] = run.distribution("occupied", model.prisons[j]).get(int(model.cells[j]), 0.0)
-    return admitted / totals.days, run.table.stay.to_numpy(), routing, full
+    chance = 0.02 + 4 / np.sqrt(totals.entries / totals.days * days + 1)
+    return admitted / totals.days, run.table.stay.to_numpy(), routing, full, chance

@@ -155,6 +155,13 @@ def test_room_to_spare_hides_nothing(spare):
     assert net.terms == observed.terms
 
 
+def test_many_small_wards_raise_no_false_alarm():
+    entry = pd.Timestamp(START) + pd.to_timedelta(np.arange(600) // 100 * 5, "D")
+    stays = pd.DataFrame({"person": range(600), "prison": np.arange(600) % 100, "entry": entry})
+    observed = estimated(stays.assign(exit=entry + pd.Timedelta(days=2)), "2020-01-30")
+    assert pq.reconstruct(observed, {}).check.agrees.all()
+
+
 def test_a_line_that_nothing_shows():
     truth = pq.Network({"A": 40, "B": 10}, {"A": 3}, {"A": 5, "B": 10}, {"A": {"B": 1}}, False)
     observed = estimated(records(truth, 1))
