@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from prisonq._forecasting import history
 from prisonq._forecasting.forecast import ByDay, Course, run_futures
@@ -14,9 +15,11 @@ from prisonq._forecasting.opening import counted, residents, warn
 from prisonq._forecasting.result import Forecast
 from prisonq._forecasting.wandering import Wandering
 from prisonq._model.network import arrays_of
+from prisonq._model.variability import standard_mean
 from prisonq._records.estimation import are_counts, estimate
 from prisonq._records.merged import Day
 from prisonq._records.observed import stays_of
+from prisonq._records.patterns import dispersion_given_weekday
 from prisonq._records.reconstruction import reconstruct
 from prisonq._records.totals import from_counts
 from prisonq._simulation import inputs
@@ -125,8 +128,14 @@ def project(
         else dataclasses.replace(pattern, dispersion=dispersion)
         for name, pattern in net.arrivals.items()
     }
+    # The mean stay of a growing prison falls short of its survival curve's, which holds the hazards.
+    curves = {
+        name: net.term[name] * standard_mean(shape) / observed.term[name]
+        for name, shape in net.terms.items()
+        if shape.sample
+    }
     future = run_futures(
-        net,
+        net.replace(term=curves),
         days,
         inside,
         last,
@@ -180,17 +189,20 @@ def _course(
     shares = [_log_ratio(by_group[:, g], period * inflow[g]) - level for g in large]
     wandering = Wandering(np.column_stack([level, balance, *shares]), period)
 
-    levels, balances = wandering.futures([0, 1], periods, count, rng)
+    # If admissions are steady, their periods differ no more than their days lead one to expect.
+    daily, seen = past.admissions.sum(axis=1, skipna=False), admitted[np.isfinite(admitted)]
+    chance = max(dispersion_given_weekday(daily.dropna())[0], 1) * seen.mean()
+    steady = np.clip(special.chdtrc(len(seen) - 1, len(seen) * seen.var() / chance), 1e-9, 0.5)
+    levels, balances = wandering.futures([0, 1], steady, periods, count, rng)
     factors = np.ones((count, periods, len(inflow)))
     for series, g in enumerate(large, 2):
         factors[..., g] = np.exp(
-            wandering.futures([series], periods, count, rng)[0].logs.clip(*LIMITS)
+            wandering.futures([series], 0.5, periods, count, rng)[0].logs.clip(*LIMITS)
         )
     factors *= (np.exp(levels.logs.clip(*LIMITS)) * inflow.sum() / (factors @ inflow))[..., None]
     speed = np.exp((levels.logs.clip(*LIMITS) - balances.logs).clip(*LIMITS))
 
-    daily = past.admissions.sum(axis=1, skipna=False) - past.growth
-    year = pd.DataFrame({"seen": daily, "expected": past.expected}).tail(364).dropna()
+    year = pd.DataFrame({"seen": daily - past.growth, "expected": past.expected}).tail(364).dropna()
     week = year.groupby(year.index.day_of_week).sum().reindex(range(7)).fillna(0).clip(0) + 10
     weekdays = (week.seen / week.expected).to_numpy()
     # The kernel's own chance in releases gives the balance a variance of 1 / releases.

@@ -11,13 +11,14 @@ import itertools
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
 from prisonq._simulation.arrivals import YEAR
 
 # The priors, each size as likely as the next. Walks and swings are variances over the noise's.
-WALKS = np.geomspace(0.1, 1000, 7)  # of the level's change in a year
-SWINGS = np.geomspace(0.03, 30, 5)
+WALKS = (1, 4, 15, 60, 250, 1000)  # of the level's change in a year
+SWINGS = (0, 0.3, 1, 3, 10)
 SWING_DAYS = (20, 60, 180)  # in which a swing falls to 1/e
 # These are standard deviations of coefficients.
 MEAN = 10
@@ -26,6 +27,7 @@ SEASONS = (0, 0.05, 0.2)  # of the yearly wave; the k-th harmonic has 1/k of it
 HARMONICS = 4
 SEASONS_FROM = 1.5 * YEAR
 TREND_DAYS = YEAR  # in which a trend falls to 1/e
+FURTHEST = 2  # standard deviations from the running median that one period counts for
 
 
 class Futures(NamedTuple):
@@ -48,7 +50,7 @@ class Wandering:
     """The posterior of log rates by [period, series], which end on day 0 and may hold NaN."""
 
     def __init__(self, logs: np.ndarray, period: float) -> None:
-        self.logs, self.period = logs, period
+        self.period, (self.logs, self.spikes) = period, _without_spikes(logs)
         self.known = np.isfinite(logs).all(axis=1)
         grid = [(0, 0, 1), *itertools.product(WALKS, SWINGS, SWING_DAYS)]
         walk, swing, days = np.array(grid).T
@@ -58,21 +60,21 @@ class Wandering:
         trend, season = np.array(list(itertools.product(TRENDS, seasons))).T
         waves = season[:, None] / np.repeat(np.arange(1, HARMONICS + 1), 2)
         self.sizes = np.column_stack([np.full(len(trend), MEAN), trend, waves])
-        self.steady = (walk == 0)[:, None] & (trend == 0)
+        self.steady = (walk == 0)[:, None] & (trend + season == 0)
         calendar = _calendar(period * (np.arange(-len(logs), 0) + 0.5))
-        self._filter(np.column_stack([calendar, logs]), swing)
+        self._filter(np.column_stack([calendar, self.logs]), swing)
 
     def futures(
-        self, series: list[int], periods: int, count: int, rng: np.random.Generator
+        self, series: list[int], steady: float, periods: int, count: int, rng: np.random.Generator
     ) -> list[Futures]:
-        """Draws of these series. Beforehand it is even odds that all are steady, or none."""
+        """Draws of these series. All or none are noise alone, and `steady` is the prior of that."""
         fits = [self._fit(one) for one in series]
         kinds = (self.steady, ~self.steady)
         evidence = [
             [special.logsumexp(fit.likelihood[kind]) - np.log(kind.sum()) for kind in kinds]
             for fit in fits
         ]
-        chances = special.softmax(np.sum(evidence, axis=0))
+        chances = special.softmax(np.sum(evidence, axis=0) + np.log([steady, 1 - steady]))
         drawn = []
         for fit in fits:
             weights = np.zeros(self.steady.shape)
@@ -129,7 +131,17 @@ class Wandering:
         for ahead in range(periods):
             state = keep * state + steps * rng.standard_normal(state.shape)
             logs[:, ahead] += state.sum(axis=1)
-        return Futures(logs, noise)
+        return Futures(logs, noise + self.spikes[fit.column - errors.shape[1]])
+
+
+def _without_spikes(logs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A holiday or a raid is no change of level. The variance that is cut goes to the noise."""
+    frame = pd.DataFrame(logs)
+    off = frame - frame.rolling(13, center=True, min_periods=1).median()
+    reach = FURTHEST * frame.diff().abs().median() / 0.954  # that median, for a unit normal
+    spikes = off - off.clip(-reach, reach, axis=1)
+    variance = (off**2 - (off - spikes) ** 2).mean()
+    return (frame - spikes).to_numpy(), variance.to_numpy()
 
 
 def _calendar(days: np.ndarray) -> np.ndarray:
