@@ -20,7 +20,7 @@ class History(NamedTuple):
 
     admissions: pd.DataFrame  # a column a group
     heads: pd.Series  # inside at the end of the day
-    growth: np.ndarray  # of that head count
+    growth: np.ndarray  # admissions less releases
     expected: np.ndarray  # releases, had those inside left at the rates of the last year
     period: int
 
@@ -62,39 +62,32 @@ def of_counts(
     return History(admissions, heads, growth, np.maximum(level - growth / 2, 0.5) / term, period)
 
 
-def of_stays(stays: MergedStays, days: pd.DatetimeIndex) -> History:
-    """Each admission is followed to its release, whatever the transfers between."""
-    began, ended = stays.journeys()
-    group, opens = stays.group[stays.admitted], len(stays.days) - len(days)
-    midnights = np.append(np.arange(opens, 0), stays.midnights)
+def of_stays(stays: MergedStays, days: pd.DatetimeIndex, released: np.ndarray) -> History:
+    """From stays whose window is the last of these days, and the share of exits that release."""
+    midnights = np.append(np.arange(len(stays.days) - len(days), 0), stays.midnights)
 
     def daily(times: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
         """By day, after a first item for all earlier times."""
         return np.bincount(midnights.searchsorted(times, "right"), weights, len(days) + 2)[:-1]
 
-    longest = (np.minimum(ended, midnights[-1]) - began).max() + 1
+    gone = np.minimum(stays.exit + stays.dated, midnights[-1])
+    longest = (gone - stays.entry).max() + 1
     edges = np.append(0, np.geomspace(1 if stays.dated else longest / 1e4, longest, BINS))
     edges = np.unique(edges.round() if stays.dated else edges)
-    rates = np.zeros((len(stays.groups), len(edges)))
-    for g in np.unique(group):
-        exposure = stays.exposure_of(began[group == g], ended[group == g], *stays.watched)
-        exits, at_risk = hazards(exposure, edges)
-        usual_stay = (at_risk.sum() + 1) / (exits.sum() + 1)
-        rates[g] = (exits + 0.1) / (at_risk + 0.1 * usual_stay)  # no bin is left without a rate
+    rates, admissions = np.zeros((len(released), len(edges))), {}
+    for g, own in enumerate(stays.each(stays.group)):
+        exits, at_risk = hazards(stays.exposure(own, *stays.watched), edges)
+        # A tenth of an exit, at the mean rate, leaves no bin without a rate.
+        rates[g] = released[g] * (exits + 0.1) / (at_risk + 0.1 * at_risk.sum() / exits.sum())
+        admissions[stays.groups[g]] = daily(stays.entry[own[stays.admitted[own]]])[1:]
 
     # A person's rate steps at each edge that he passes, and the days after a step add it up.
-    gone, expected = np.minimum(ended + stays.dated, midnights[-1]), np.zeros(len(midnights))
+    expected = np.zeros(len(midnights))
     for edge, steps in zip(edges, np.diff(rates, prepend=0).T, strict=True):
-        (passes,) = np.nonzero(began + edge < gone)
-        for times, sign in ((began[passes] + edge, 1), (gone[passes], -1)):
-            step = sign * steps[group[passes]]
-            expected += (
-                midnights * daily(times, step).cumsum() - daily(times, step * times).cumsum()
-            )
-
-    admissions = {name: daily(began[group == g])[1:] for g, name in enumerate(stays.groups)}
-    growth = daily(began) - daily(ended)
-    heads = pd.Series(growth.cumsum()[1:], days)
-    return History(
-        pd.DataFrame(admissions, days), heads, growth[1:], np.diff(expected).clip(1e-9), 7
-    )
+        (passes,) = np.nonzero(stays.entry + edge < gone)
+        times = np.append(stays.entry[passes] + edge, gone[passes])
+        step = np.outer([1, -1], steps[stays.group[passes]]).ravel()
+        expected += midnights * daily(times, step).cumsum() - daily(times, step * times).cumsum()
+    heads = pd.Series((daily(stays.entry) - daily(stays.exit)).cumsum()[1:], days)
+    growth = np.subtract(*map(daily, stays.journeys()))[1:]
+    return History(pd.DataFrame(admissions, days), heads, growth, np.diff(expected).clip(1e-9), 7)

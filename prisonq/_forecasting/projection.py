@@ -107,7 +107,8 @@ def project(
         past = history.of_counts(counts, dates, observed.term.iloc[0], period)
         inside = counted(past.heads.to_numpy()[-1:].round())
     else:
-        past, now = history.of_stays(stays, dates), stays.midnights[-1]
+        released, now = 1 - arrays_of(observed).routing.sum(axis=1), stays.midnights[-1]
+        past = history.of_stays(stays, dates, released)
         inside = residents(stays, stays.inside(now), now - stays.dated / 2)
 
     net: Any = observed
