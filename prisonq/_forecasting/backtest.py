@@ -93,12 +93,13 @@ def backtest(
     wanted = first + pd.to_timedelta(np.arange(learning, span - ahead[0] + 1, apart), "D")
     dates = population.index[np.unique(population.index.searchsorted(wanted, "right") - 1)]
 
+    furthest = max(days for days in ahead if days <= span - learning)
     rows, options = {}, {"replications": replications, "n_jobs": n_jobs, "selection": selection}
     for number, origin in enumerate(progress_bar("back-testing", dates)):
         with warnings.catch_warnings(action="ignore", category=ReliabilityWarning):
             future = project(
                 records,
-                min(ahead[-1], span),
+                furthest,
                 origin,
                 seed=seed + number,
                 start=start,
@@ -106,7 +107,7 @@ def backtest(
                 **options,
             )
         bands = future.bands("occupied", quantiles=(0.05, 0.5, 0.95))
-        for days in (days for days in ahead if days <= (last - origin).days):
+        for days in (days for days in ahead if days <= min(furthest, (last - origin).days)):
             date = origin + pd.Timedelta(days=days)
             rows[days, origin] = date, actual[date], actual[origin], *bands.loc[date]
     columns = ["date", "actual", "naive", "low", "median", "high"]

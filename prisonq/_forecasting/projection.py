@@ -115,7 +115,8 @@ def project(
     if cells is not None:
         net = reconstruct(observed, cells, lost, line, credit, seed=seed)
     model, rng = arrays_of(net), np.random.default_rng([seed, 1])
-    step = step or (min(1, days) if days * len(model.groups) < 10_000 else 7)
+    if step is None:
+        step = min(1, days) if days * len(model.groups) < 10_000 else 7
     inputs.refuse_oversize(model, replications * days / period)
     course, dispersion = _course(past, observed.inflow.to_numpy(), days, replications, rng)
     unseen = (net.standard_errors.inflow**2 - observed.standard_errors.inflow**2).clip(0) ** 0.5
@@ -129,7 +130,7 @@ def project(
         else dataclasses.replace(pattern, dispersion=dispersion)
         for name, pattern in net.arrivals.items()
     }
-    # The mean stay of a growing prison falls short of its survival curve's, which holds the hazards.
+    # In a growing prison the mean stay is below its survival curve's. That one keeps the hazards.
     curves = {
         name: net.term[name] * standard_mean(shape) / observed.term[name]
         for name, shape in net.terms.items()
