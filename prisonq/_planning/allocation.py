@@ -14,7 +14,6 @@ from prisonq._model.variability import Arrivals, Terms
 from prisonq._planning.budget import Budget
 from prisonq._planning.measures import Measures
 from prisonq._planning.planner import Planner
-from prisonq._planning.search import Plans
 from prisonq._simulation.result import half_widths, with_intervals
 from prisonq._support.checks import ByPrison, as_dict, number, shown, whole
 from prisonq._support.display import Displayed
@@ -60,13 +59,13 @@ def allocate(
     if weights is None:
         weights = {"lost": 100, "blocked": 1} | ({"queue": 1} if any(arrays_of(net).places) else {})
     flat = _weights(weights)
-    plans = Plans(net, Measures(list(flat), arrays_of(net)), cost, at)
-    goal = Budget(plans, budget, list(flat.values()))
-    with Planner(plans, method, seed, terms=terms, arrivals=arrivals) as planner:
+    measures = Measures(list(flat), arrays_of(net))
+    options = {"terms": terms, "arrivals": arrivals, "seed": seed}
+    with Planner(net, measures, cost, at, method, **options) as planner:
+        goal = Budget(planner.plans, budget, list(flat.values()))
         plan = planner.best(goal)
         for trial in planner.outcomes([plan]):
-            size, floor = abs(goal.weights) @ trial.values, abs(goal.weights) * trial.floor
-            if size < floor.max() and len(plan) > 1 and budget:
+            if goal.is_unresolved(trial) and len(plan) > 1 and budget:
                 planner.doubts.append(
                     "what these weights count is too rare under this plan for a run to measure, "
                     "so other plans, and cheaper ones, may be as good"
@@ -138,8 +137,8 @@ def frontier(
     if isinstance(between, str) or len(between) != 2 or between[0] == between[1]:
         raise ValueError(f"between must be two different measures, not {shown(between)}")
     points, measures = whole(points, "points", 2, 1000), Measures(between, arrays_of(net))
-    plans = Plans(net, measures, cost, at)
-    with Planner(plans, method, seed, terms=terms, arrivals=arrivals) as planner:
+    options = {"terms": terms, "arrivals": arrivals, "seed": seed}
+    with Planner(net, measures, cost, at, method, **options) as planner:
         found = _corners(planner, budget, points)
         trials = {tuple(measures.total(t.values)): t for t in planner.outcomes(found.values())}
     found = _efficient({point: trial.plan for point, trial in trials.items()} or found)
@@ -147,7 +146,7 @@ def frontier(
     widths = [half_widths(measures.total(trials[point].errors)) for point in found if trials]
     return Frontier(
         pd.DataFrame(list(found), index, measures.labels),
-        pd.DataFrame(map(plans.as_series, found.values())).set_axis(index),
+        pd.DataFrame(map(planner.plans.as_series, found.values())).set_axis(index),
         pd.DataFrame(widths, index, measures.labels) if trials else None,
     )
 

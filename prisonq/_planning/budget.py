@@ -76,9 +76,12 @@ class Budget:
         overspent = trial.plan @ self.prices > self.budget + 1e-6 * self.prices.min(initial=1)
         return float(overspent), float(trial.values @ self.weights)
 
+    def is_unresolved(self, trial: Trial) -> bool:
+        return abs(self.weights) @ trial.values < abs(self.weights * trial.floor).max()
+
     def is_clear(self, best: Trial, rivals: Sequence[Trial]) -> bool:
         size = abs(self.weights) @ best.values
-        return size > abs(self.weights * best.floor).max() and all(
+        return not self.is_unresolved(best) and all(
             half_widths((rival.errors - best.errors) @ self.weights)
             <= (rival.values - best.values) @ self.weights + CLOSE * size
             for rival in rivals

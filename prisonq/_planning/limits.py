@@ -75,12 +75,13 @@ def cells_needed(
                 )
     if not limits:
         raise ValueError("give a limit on loss, wait, delay or within")
-    plans = Plans(net, Measures(list(limits), arrays, list(FRACTIONS)), cost, at)
-    goal = _Limits(plans, limits)
-    with Planner(plans, method, seed, terms=terms, arrivals=arrivals, within=days) as planner:
+    measures = Measures(list(limits), arrays, list(FRACTIONS))
+    options = {"terms": terms, "arrivals": arrivals, "within": days, "seed": seed}
+    with Planner(net, measures, cost, at, method, **options) as planner:
+        goal = _Limits(planner.plans, limits)
         plan = planner.best(goal)
         trials = planner.outcomes([plan])
-        goal.refuse_unmet(trials[0].values if trials else plans.values(plan))
+        goal.refuse_unmet(trials[0].values if trials else planner.plans.values(plan))
         planner.doubts += [doubt for trial in trials for doubt in goal.unresolved(trial)]
         return planner.answer(plan)
 

@@ -8,28 +8,35 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from prisonq._model.network import arrays_of
+from prisonq._model.network import Network, arrays_of
+from prisonq._planning.measures import Measures
 from prisonq._planning.search import FEW_SITES, Plans
 from prisonq._planning.trials import Trial, Trials
 from prisonq._planning.walk import Goal, Walk
 from prisonq._simulation import inputs
 from prisonq._support.checks import ConvergenceError, ReliabilityWarning, one_of
 
-ALLOWANCE = 50e6  # events for one search over a few sites: about five seconds
+ALLOWANCE = 50e6  # events for a search from the solver's plan: about five seconds
 
 
 class Planner:
     """Inside its block it finds plans. On leaving, it gives each of its `doubts` as a warning."""
 
-    def __init__(self, plans: Plans, method: str, seed: int | None, **shapes: Any) -> None:
+    def __init__(
+        self, net: Network, measures: Measures, cost: Any, at: Any, method: str, **options: Any
+    ) -> None:
+        """`options` are for `simulate_together`. Only the seed is of no concern to a solver."""
         from prisonq._solvers.refined import MAX_PRISONS
 
-        self.plans, self.method = plans, one_of(method, "method", ["auto", "refined", "simulation"])
-        self.options = shapes | {"seed": inputs.checked_seed(seed)}
-        inputs.checked_terms(shapes["terms"], plans.net)
-        inputs.checked_arrivals(shapes["arrivals"], plans.net)
-        arrays = arrays_of(plans.net)
-        beyond = [name for name, value in shapes.items() if value is not None]
+        self.method = one_of(method, "method", ["auto", "refined", "simulation"])
+        seed = inputs.checked_seed(options.pop("seed"))
+        self.options = options | {"seed": seed}
+        inputs.checked_terms(options["terms"], net)
+        patterns = inputs.checked_arrivals(options["arrivals"], net)
+        (arrays,) = inputs.with_replayed_inflow([arrays_of(net)], patterns)
+        net = net.replace(inflow=dict(zip(arrays.groups, arrays.inflow, strict=True)))
+        self.plans = Plans(net, measures, cost, at)
+        beyond = [name for name, value in options.items() if value is not None]
         beyond += [] if arrays.solvable else ["groups or overflow"]
         beyond += [] if len(arrays.cells) <= MAX_PRISONS else [f"over {MAX_PRISONS} prisons"]
         if beyond and method == "refined":
@@ -37,7 +44,7 @@ class Planner:
         self.simulates = bool(beyond) or method == "simulation"
         # As a mere start, the solver's search of a large network is not worth its time.
         self.solves = not self.simulates or (
-            arrays.solvable and len(arrays.cells) <= FEW_SITES and shapes.get("within") is None
+            arrays.solvable and len(arrays.cells) <= FEW_SITES and options.get("within") is None
         )
         self.trials: Trials | None = None
         self.level = 1
@@ -56,24 +63,27 @@ class Planner:
         plan = None
         try:
             plan = goal.solved() if self.solves else None
+            if plan is not None and not self.simulates and self._stands(plan):
+                return plan
         except ConvergenceError:
             if self.method == "refined":
                 raise
-        if plan is not None and not self.simulates:
-            doubt = self.plans.doubt(plan)
-            if self.method == "refined":
-                self.doubts = [f"{doubt}. Use method='auto' to simulate"] if doubt else self.doubts
-                return plan
-            if not doubt and not self.plans.doubt(0 * plan):
-                return plan
-        if plan is None or self.plans.values(plan) is None:
-            plan = goal.rough()
+        solved = plan is not None and self.plans.values(plan) is not None
+        if plan is None or not solved:
+            plan, share = goal.rough(), share * max(2, math.sqrt(len(self.plans.prices) / 7))
         self.simulates = True
         self.trials = self.trials or Trials(self.plans, plan, goal.must_hold, **self.options)
-        walk = Walk(self.trials, goal, share * ALLOWANCE * math.sqrt(max(len(plan) / 7, 1)))
-        plan = walk.best(plan).plan
+        walk = Walk(self.trials, goal, share * ALLOWANCE)
+        plan = walk.best(plan, solved)
         self.level = max(self.level, walk.level)
         return plan
+
+    def _stands(self, plan: np.ndarray) -> bool:
+        """Whether the solver's plan is the answer."""
+        doubt = self.plans.doubt(plan)
+        if doubt and self.method == "refined":
+            self.doubts = [f"{doubt}. Use method='auto' to go on by simulation"]
+        return self.method == "refined" or not (doubt or self.plans.doubt(0 * plan))
 
     def totals(self, plan: np.ndarray) -> np.ndarray:
         """The measures of a plan that was found: from the solver, or from a short run."""

@@ -32,8 +32,7 @@ class Trials:
 
     def __init__(self, plans: Plans, start: np.ndarray, cautious: bool, **options: Any) -> None:
         self.plans, self.cautious, self.options = plans, cautious, options
-        patterns = inputs.checked_arrivals(options["arrivals"], plans.net)
-        (model,) = inputs.with_replayed_inflow([plans.extended(start)], patterns)
+        model = plans.extended(start)
         scales = time_scales(model, inputs.checked_terms(options["terms"], plans.net))
         self.warmup, self.days, self.rate = scales.warmup, scales.days, events_a_day(model)
         if self.events(1) > MOST_EVENTS:

@@ -1,17 +1,19 @@
 """A search by simulation: learn slopes around a plan, search that model, simulate its best."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Protocol
 
 import numpy as np
 
 from prisonq._model.network import arrays_of
 from prisonq._model.results import ratio
-from prisonq._planning.search import FEW_SITES, Values
+from prisonq._planning.search import FEW_SITES, Values, slopes
 from prisonq._planning.trials import Trial, Trials
 from prisonq._simulation.result import half_widths
+from prisonq._support.checks import ConvergenceError
 
-FREE_TURNS = (12, 5)  # on the first runs, and on each longer length; then cells are only added
+FREE_TURNS = (12, 5, 3)  # on short runs, longer ones, and past the allowance; then no cell is cut
 MOST_TURNS = 40
 LONGEST_RUN = 30e6  # events
 
@@ -53,18 +55,22 @@ class Walk:
         self.nearness = nearness[np.ix_(trials.plans.measures.prisons, trials.plans.sites)]
         self.slopes = np.zeros_like(self.nearness)  # of each part's logarithm, by [part, site]
 
-    def best(self, plan: np.ndarray) -> Trial:
-        reach = np.ceil(self.spread).astype(np.int64)
+    def best(self, plan: np.ndarray, solved: bool) -> np.ndarray:
+        """From `plan`. If it is `solved`, the solver's slopes serve until the runs show better."""
+        reach, plans = np.ceil(self.spread).astype(np.int64), self.trials.plans
+        if solved and len(plan):
+            floor = self.trials.stable(plan, 0).floor
+            with suppress(ConvergenceError, TypeError):  # a neighbour may have no solution
+                self.slopes = slopes(lambda near: np.log(floor + plans.values(near)), plan)
         while True:
             self._walk(self.trials.stable(plan, self.level), reach)
-            rivals = self.trials.at(self.level)
-            rivals = [self.trials.stable(plan, self.level), *rivals]  # it wins a tie
+            rivals = [self.trials.stable(plan, self.level), *self.trials.at(self.level)]
             best, longer = min(rivals, key=self.goal.rank), self.trials.events(self.level + 1)
             can_go_on = longer <= LONGEST_RUN and self._affords(3 * longer - self.allowance / 2)
             if self.level >= self.goal.must_hold and (
                 not can_go_on or self.goal.is_clear(best, rivals)
             ):
-                return best
+                return best.plan
             plan, reach, self.level = best.plan, 2 * self.finest, self.level + 1
 
     def _affords(self, events: float) -> bool:
@@ -74,11 +80,13 @@ class Walk:
         """Move limits double while a site keeps its heading, and halve when it does not."""
         heading, idle = np.zeros_like(reach), 0
         for turn in range(MOST_TURNS if len(reach) else 0):
-            over, closing = self.goal.rank(here)[0] > 0, turn >= FREE_TURNS[self.level > 0]
+            events = self.trials.events(self.level)
+            free = FREE_TURNS[min(self.level, 1) if self._affords(-self.allowance / 4) else 2]
+            over, closing = self.goal.rank(here)[0] > 0, turn >= free
             if idle >= (4 if over else 2) or (closing and not over):
                 return
-            cost = min(len(reach), FEW_SITES) * self.trials.events(self.level)
-            if self._affords(cost) or (over and idle > 1) or turn == self.level == 0:
+            blind = (over and idle > 1) or (turn == 0 and not self.slopes.any())
+            if blind or self._affords(min(len(reach), FEW_SITES) * events):
                 self._probe(here, (reach + 1) // 2 * (-1 if idle and not over else 1), turn)
             low = here.plan if closing else np.maximum(here.plan - reach, 0)
             made = len(self.trials.made)
