@@ -13,8 +13,8 @@ from prisonq._support.tables.table import Table, counted
 PATTERN = 3  # fewer rows than this may be slips of the pen
 MANY = 0.05  # a share of rows that the rest can no longer stand in for
 
-_CLOCK = "no hour is above 12, so the times are likely on a 12-hour clock without AM or PM"
-_SWAP = "day and month are likely swapped in some dates"
+_CLOCK = "a 12-hour clock without AM or PM, since no hour is above 12"
+_SWAP = "day and month are swapped in some dates, perhaps by a spreadsheet"
 _RULE = "Each row needs an entry, no earlier exit, and no overlap with the person's other rows"
 
 
@@ -35,7 +35,7 @@ def settled(
 ) -> pd.DataFrame:
     """The sound stays, or a refusal. The index of `stays` has their positions in the table."""
     if not faults and _twelve_hours(stays, at_least=100):
-        warnings.warn(f"{table.file}: {_CLOCK}", ReliabilityWarning, stacklevel=3)
+        warnings.warn(f"{table.file} seems to have {_CLOCK}", ReliabilityWarning, stacklevel=3)
     if not faults and refuse:
         return stays.reset_index(drop=True)
     reasons = np.full(len(stays), "", object)
@@ -86,16 +86,16 @@ def _cause(stays: pd.DataFrame, backward: np.ndarray, swapped: int) -> str:
     lengths = (exit - entry) / pd.Timedelta(days=1)
     pattern = backward.sum() >= PATTERN
     if swapped >= PATTERN or pattern and _swap_explains(entry, exit, backward):
-        cause, remedy = _SWAP, "Check dayfirst=, or export again with dates as year-month-day"
+        cause, remedy = _SWAP, "Check dayfirst=, or export the dates again from their source"
     elif backward.any() and lengths[backward].median() > -0.5 and _twelve_hours(stays, 2 * PATTERN):
         cause, remedy = _CLOCK, "Export again with a 24-hour clock, or with dates only"
     elif pattern and (exit == entry.dt.normalize())[backward].mean() > 0.8:
-        cause = "the exits likely lack the time of day that the entries have"
+        cause = "the exits lack the time of day that the entries have"
         remedy = "Give times for both, or for neither"
     else:
         return ""
     return (
-        f"It seems that {cause}. Then rows that look sound are wrong too, and the rest is biased "
+        f"The likely cause: {cause}. Rows that look sound may be wrong too, and the rest is biased "
         f"without the bad ones. {remedy}"
     )
 

@@ -184,9 +184,11 @@ def _find_header(rows: list[Row], streams: Row) -> Header | None:
 def _first_date(rows: list[Row]) -> tuple[int, int]:
     """The row and column of the first date with a count beside it, which a title has not."""
     for index, row in enumerate(rows):
-        dated = list(map(_is_day, row))
-        if any(dated) and any(cell[:1].isdigit() and not _is_day(cell) for cell in row):
-            return index, dated.index(True)
+        dated = [column for column, cell in enumerate(row) if _is_day(cell)]
+        if dated and any(cell[:1].isdigit() and not _is_day(cell) for cell in row):
+            names = {at: key(name) for above in rows[:index] for at, name in enumerate(above)}
+            headed = [at for at in dated if _DATE_HEADER.fullmatch(names.get(at, ""))]
+            return index, max(dated, key=lambda at: (is_date(row[at]), at in headed))
     for index, (above, row) in enumerate(zip(rows, rows[1:], strict=False), 1):
         for column, (name, cell) in enumerate(zip(above, row, strict=False)):
             # Only its heading tells a serial date from a count.

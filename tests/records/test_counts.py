@@ -7,7 +7,7 @@ from prisonq._records.counts import read_counts
 from tests.records.test_stays import case
 from tests.records.test_tables import saved
 
-DAYS = pd.date_range("2024-01-30", periods=2, name="date")
+DAYS = pd.date_range("2024-01-30", periods=2, name="date", unit="us")
 
 
 @pytest.mark.parametrize(
@@ -141,6 +141,11 @@ def test_thousands_are_told_from_imputed_counts_or_asked_for(tmp_path, separator
             read_counts(saved(tmp_path, text))
     else:
         assert read_counts(saved(tmp_path, text))["n"].tolist() == expected
+
+
+def test_the_dates_are_told_from_other_columns_that_look_like_dates():
+    frame = pd.DataFrame({"month": "2024-01", "id": [20240105, 20240106], "Date": DAYS, "n": 1})
+    pd.testing.assert_index_equal(read_counts(frame, streams="n").index, DAYS)
 
 
 def test_files_join_by_date_and_stream_and_must_agree():

@@ -157,7 +157,7 @@ def test_other_causes_and_harms_are_named():
     stays = random_stays(2, 2)
     with pytest.raises(ValueError, match="swapped.*dayfirst="):
         read_stays(stays.map(lambda time: f"{time:%d/%m/%Y}"), dayfirst=False)
-    with pytest.raises(ValueError, match="exits likely lack the time of day"):
+    with pytest.raises(ValueError, match="exits lack the time of day"):
         read_stays(stays.assign(exit=stays["exit"].dt.date))
     with pytest.warns(ReliabilityWarning, match="12-hour clock"):
         read_stays(stays.map(lambda time: f"{time:%Y-%m-%d %I:%M}"), exit=None)

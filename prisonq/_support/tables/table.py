@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain, islice
 from pathlib import Path
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -134,9 +134,8 @@ def read_tables(
     sheets: Sheet | Sequence[Sheet] | None,
 ) -> list[Table]:
     """The table on each of the sheets in each of the sources."""
-    paths, pages = (
-        each if isinstance(each, list | tuple) else [each] for each in (sources, sheets)
-    )
+    paths = sources if isinstance(sources, list | tuple) else [sources]
+    pages: Sequence[Any] = sheets if isinstance(sheets, list | tuple) else [sheets]
     if not paths or not pages:
         raise ValueError(f"the list of {'sheets' if paths else 'paths'} is empty")
     return [
