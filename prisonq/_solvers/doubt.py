@@ -1,20 +1,35 @@
-"""When the refined method's answer should not be trusted."""
+"""When the refined method's answer should not be trusted. docs/solvers.md has the evidence."""
 
 import numpy as np
 
-from prisonq._model.arrays import Arrays
-from prisonq._model.results import Totals
+from prisonq._model.arrays import Arrays, reachable
+from prisonq._model.results import Totals, ratio
 
-MOST_STRAIN = 0.02
-CREDIT_RELIEF = 0.15
+# Shares of a prison's cells that may be blocked by lines without credit
+MOST_BLOCKED, MOST_BLOCKED_WITH_PLACES = 0.07, 0.04
+MOST_BLOCKED_A_CELL = 0.005  # under credit the error falls with size: the share over the cells
+MOST_SKIPPERS_LOST = 0.008  # of a prison's outside arrivals
 
 
-def doubt(net: Arrays, totals: Totals) -> str | None:
-    """Why these refined totals may be over a point off, or None if they are to be trusted."""
-    strain = totals.blocked / totals.days / net.cells**1.5 * np.where(net.credit, CREDIT_RELIEF, 1)
-    if strain.max() <= MOST_STRAIN:
-        return None
-    return (
-        "the refined method may be over a percentage point off here, since blocking ties "
-        f"{net.prisons[strain.argmax()]!r} closely to other prisons"
+def doubt(net: Arrays, totals: Totals, strictness: float = 1.0) -> str | None:
+    """Why these refined totals may be over a point off, or None if they are to be trusted.
+
+    `strictness` divides the thresholds, for uses in which a smaller error matters.
+    """
+    blocked = totals.blocked / totals.days / net.cells
+    # The prisons whose people can wait for one without credit, at once or after skips
+    strict = reachable(net.routing @ ~net.credit > 0, net.routing.T * net.credit[:, None])
+    most = MOST_BLOCKED_WITH_PLACES if net.places.any() else MOST_BLOCKED
+    strain = np.maximum(
+        blocked * strict / most, blocked / net.cells / MOST_BLOCKED_A_CELL * ~strict
     )
+    # Skippers from places come just when the network is crowded, not at random.
+    skippers = (totals.queue * net.credit / net.term) @ net.routing
+    bunching = ratio(skippers * totals.lost, totals.arrivals**2) / MOST_SKIPPERS_LOST
+    if strain.max() * strictness > 1:
+        reason = f"blocking ties {net.prisons[strain.argmax()]!r} closely to other prisons"
+    elif bunching.max() * strictness > 1:
+        reason = f"the loss at {net.prisons[bunching.argmax()]!r} is of people who skip from places"
+    else:
+        return None
+    return f"the refined method may be over a percentage point off here, since {reason}"

@@ -99,7 +99,7 @@ def test_a_small_chain_finds_the_exact_limit(network, limit):
         pq.solve(network(limit * 1.0001))
 
 
-@pytest.mark.parametrize("engine", [pq.solve, lambda net: pq.solve(net, "paper")])
+@pytest.mark.parametrize("engine", [pq.solve, lambda net: pq.solve(net, "paper"), pq.simulate])
 @pytest.mark.parametrize("cells", [[INF, 5], [9, INF, 5]])
 def test_every_engine_refuses(engine, cells):
     with pytest.raises(pq.NoSteadyStateError, match=f"'{'ABC'[len(cells) - 1]}'"):
