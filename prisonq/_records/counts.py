@@ -76,7 +76,9 @@ def read_counts(
     chosen = [chosen] if isinstance(chosen, str) else [*map(str, [] if chosen is None else chosen)]
     wanted = chosen if by is None else [str(by), str(count)]
     expected = f"{' and '.join(map(repr, wanted)) or 'names'} above rows with counts and {A_DATE}"
-    tables = read_tables(path, partial(_find_header, streams=wanted), expected, encoding, sheet)
+    spread = by is None and (isinstance(path, list | tuple) or isinstance(sheet, list | tuple))
+    find_header = partial(_find_header, streams=wanted, some=spread)
+    tables = read_tables(path, find_header, expected, encoding, sheet)
     file = ", ".join(table.file for table in tables)
     parts = [_counts(table, wanted, by is not None, missing, dayfirst, decimal) for table in tables]
     counts = pd.concat(parts).drop_duplicates()
@@ -109,7 +111,8 @@ def _counts(
     """The date, stream and count of each cell."""
     date_column, *others = table.header.wanted or []
     table = _without_padding(table, date_column)
-    columns = others[: len(wanted)] if wanted else others
+    present = sum(position(name, table.header.names) is not None for name in wanted)
+    columns = others[:present] if wanted else others
     columns = table.named_columns(columns[1:] if long else columns)
     days = _days(table, date_column, dayfirst)
     if long:
@@ -154,8 +157,8 @@ def _without_padding(table: Table, date_column: int) -> Table:
     return table.only(~tail & ~repeats)
 
 
-def _find_header(rows: list[Row], streams: Row) -> Header | None:
-    """The header, wanting the column of dates, those of the streams, and then all others."""
+def _find_header(rows: list[Row], streams: Row, some: bool) -> Header | None:
+    """The header, wanting the column of dates, those of all or `some` streams, then the rest."""
     first, date_column = _first_date(rows)
     if not first:
         return None
@@ -174,7 +177,7 @@ def _find_header(rows: list[Row], streams: Row) -> Header | None:
     )
     for number, names, _ in headers:
         found = [at for stream in streams if (at := position(stream, names)) is not None]
-        if len(found) == len(streams):
+        if len(found) == len(streams) or some and found:
             every = range(max(column for column, name in enumerate(names) if name) + 1)
             columns = [date_column, *found, *sorted(set(every) - {date_column, *found})]
             return Header(number, names, columns) if len(columns) > 1 else None

@@ -152,5 +152,9 @@ def test_files_join_by_date_and_stream_and_must_agree():
     first = pd.DataFrame({"A": [4, 0]}, DAYS)
     parts = [first[1:], first, pd.DataFrame({"B": [1, 2]}, DAYS)]
     pd.testing.assert_frame_equal(read_counts(parts), first.assign(B=[1, 2]))
+    renamed = read_counts(parts, streams={"in": "a", "inside": "b"})
+    assert renamed.to_dict("list") == {"in": [4, 0], "inside": [1, 2]}
+    with pytest.raises(ValueError, match="expected the streams.*'C'"):
+        read_counts(parts, streams=["A", "B", "C"])
     with pytest.raises(ValueError, match="two counts for 'A' on 2024-01-30"):
         read_counts([first, first + 1])
