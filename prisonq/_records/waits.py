@@ -97,8 +97,11 @@ class Waits:
     def too_short(self, j: int, waits: np.ndarray) -> bool:
         """Whether far more held stays are shorter than the mean of `waits` than these allow."""
         held = self.held & (self.to == j)
-        held &= self.source == np.bincount(self.source[held]).argmax()
-        clear = np.sort(self.days[~self.held & (self.source == self.source[held][0])])
+        source = np.bincount(self.source[held]).argmax()
+        if self.on_clear.count[source, j] >= FEW_STAYS:  # its own clear stays were the test
+            return False
+        held &= self.source == source
+        clear = np.sort(self.days[~self.held & (self.source == source)])
         expected = clear.searchsorted(waits.mean() - waits).mean() / max(len(clear), 1)
         return (self.days[held] < waits.mean()).mean() > 2 * expected + 0.05 + held.sum() ** -0.5
 
