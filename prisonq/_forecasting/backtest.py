@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -63,6 +64,7 @@ def backtest(
         start, end: the period that the records cover in full. Its first third, or first year if
             that is less, is only learnt from.
         origins: the most dates to forecast from. They are at least 15 days apart.
+        seed: that of the first forecast. Each next one adds 1.
 
     >>> import prisonq as pq
     >>> stays = pq.simulate(pq.Network({"A": 999}, {"A": 9}, {"A": 5}), 366, log=True).log
@@ -94,18 +96,11 @@ def backtest(
     dates = population.index[np.unique(population.index.searchsorted(wanted, "right") - 1)]
 
     furthest = max(days for days in ahead if days <= span - learning)
-    rows, options = {}, {"replications": replications, "n_jobs": n_jobs, "selection": selection}
+    run = partial(project, start=start, selection=selection, replications=replications, step=1)
+    rows = {}
     for number, origin in enumerate(progress_bar("back-testing", dates)):
         with warnings.catch_warnings(action="ignore", category=ReliabilityWarning):
-            future = project(
-                records,
-                furthest,
-                origin,
-                seed=seed + number,
-                start=start,
-                step=1,
-                **options,
-            )
+            future = run(records, furthest, origin, seed=seed + number, n_jobs=n_jobs)
         bands = future.bands("occupied", quantiles=(0.05, 0.5, 0.95))
         for days in (days for days in ahead if days <= min(furthest, (last - origin).days)):
             date = origin + pd.Timedelta(days=days)

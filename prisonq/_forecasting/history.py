@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from prisonq._forecasting.opening import warn
 from prisonq._records.estimation import are_counts
 from prisonq._records.merged import MergedStays, checked_times, merged_stays
 from prisonq._records.observed import EstimatedNetwork
@@ -38,6 +39,10 @@ def covered(records: Any, start: Any, end: Any) -> tuple[pd.Timestamp, pd.Timest
         # An export reaches back to the oldest entry, but holds only those who left much later.
         usual = 0.8 * len(exits) / (np.ptp(np.quantile(exits, [0.1, 0.9])) + 1)
         first = int(np.append(0, QUIET * usual - np.bincount(exits)).cumsum().argmax())
+    if (quiet := len(stays.days) - stays.recorded) >= np.diff(exits[exits >= first]).max(initial=1):
+        warn(
+            f"the records hold nothing of the last {quiet:,.0f} days up to end: set an earlier end"
+        )
     return stays.days[first], stays.days[-1], 7
 
 

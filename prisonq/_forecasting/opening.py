@@ -131,7 +131,8 @@ def _with_lines(
             )
         order = np.argsort(np.where(ready[able], -1, left[able] / transfers[held[able], g]))
         due[able[order[: line[g] - in_places[g]]]] = g
-    served = np.where(due == NOWHERE, served, np.where(ready, waited if ready.any() else 0, np.nan))
+    since = np.nan if waited is None else np.where(ready, waited, np.nan)
+    served = np.where(due == NOWHERE, served, since)
     listed, unknown, _ = counted(in_places)
     nowhere = np.full(len(listed), NOWHERE)
     return Opening(np.append(nowhere, held), np.append(listed, due), np.append(unknown, served))

@@ -50,7 +50,7 @@ def main():
     parser.add_argument("--end")
     parser.add_argument("--origins", type=int, default=40)
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--seeds", type=int, default=8, help="of each synthetic kind")
+    parser.add_argument("--seeds", type=int, default=6, help="of each synthetic kind")
     given = parser.parse_args()
     if not given.files:
         return synthetic(given.seeds, given.origins)

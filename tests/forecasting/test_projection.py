@@ -147,6 +147,8 @@ def test_a_back_test_scores_the_projections(steady):
 def test_short_records_and_counts_that_do_not_add_up_are_doubted(steady):
     with pytest.warns(pq.ReliabilityWarning, match="are short"):
         pq.project(steady, 7, start="2024-11-01", **FEW)
+    with pytest.warns(pq.ReliabilityWarning, match="nothing of the last 5 days"):
+        pq.project(steady, 7, "2025-01-05", **FEW)
     counts = counts_of(steady)
     counts.loc["2022-01-01":"2022-01-31", "population"] += 50 * np.arange(31)
     with pytest.warns(pq.ReliabilityWarning, match="grew by more than the admissions"):
