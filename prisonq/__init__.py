@@ -28,6 +28,9 @@ from prisonq._support.checks import ConvergenceError, NoSteadyStateError, Reliab
 
 if _TYPE_CHECKING:
     from prisonq import fitting, paper, plots, synthetic
+    from prisonq._forecasting.backtest import backtest
+    from prisonq._forecasting.projection import project
+    from prisonq._records.reconstruction import reconstruct
 
 __all__ = [
     "Arrivals",
@@ -37,6 +40,7 @@ __all__ = [
     "ReliabilityWarning",
     "Terms",
     "allocate",
+    "backtest",
     "calibrate",
     "cells_needed",
     "compare",
@@ -50,9 +54,11 @@ __all__ = [
     "netherlands_1995",
     "paper",
     "plots",
+    "project",
     "read_counts",
     "read_network",
     "read_stays",
+    "reconstruct",
     "response",
     "sensitivity",
     "simulate",
@@ -70,7 +76,7 @@ _ON_FIRST_USE = {
 
 
 def __getattr__(name: str) -> object:
-    """The four modules load on first use: matplotlib and statsmodels take seconds to import."""
+    """The rest loads on first use: matplotlib, statsmodels and scipy take seconds to import."""
     if name in _ON_FIRST_USE:
         return getattr(_import_module(f"prisonq.{_ON_FIRST_USE[name]}"), name)
     if name in __all__:

@@ -48,7 +48,8 @@ def precision(dutch, simpy_a_day):
         saved = (widths[0] / widths[1]) ** 2
         print(
             f"variance saved on RC's loss {name} credit: {saved:,.1f} by the half-widths "
-            f"({widths[0]:.2g} / {widths[1]:.2g}), {(spreads[0] / spreads[1]) ** 2:,.1f} between seeds"
+            f"({widths[0]:.2g} / {widths[1]:.2g}), "
+            f"{(spreads[0] / spreads[1]) ** 2:,.1f} between seeds"
         )
     # SimPy would need hours, so its time is that of its measured days, times the days it needs.
     theirs = simpy_a_day * (sharp[0].warmup + saved * sharp[0].days)
