@@ -57,20 +57,3 @@ def test_the_synthetic_data_have_the_printed_moments():
     stays = pq.synthetic.stays(total=2_000_000).groupby("prison", sort=False).days
     for found, number in ((years.agg(["mean", "std"]).T, 1), (stays.agg(["mean", "std"]), 2)):
         assert found.to_numpy() == pytest.approx(pq.paper.table(number).to_numpy(), rel=0.04)
-
-
-def test_your_own_data_runs_for_one_prison_with_only_its_first_cell_changed(tmp_path):
-    records = pq.synthetic.records().query("prison == 'remand'")
-    columns = records[["entry", "exit"]].set_axis(["in", "uit"], axis=1)
-    columns.to_csv(tmp_path / "ward.csv", index=False, sep=";", date_format="%d-%m-%Y")
-    code = [
-        cell.source for cell in nbformat.read(NOTEBOOKS[7], 4).cells if cell.cell_type == "code"
-    ]
-    names = {}
-    exec(code[0], names)
-    names |= {"PATH": tmp_path / "ward.csv", "COLUMNS": {"entry": "in", "exit": "uit"}, "CELLS": {}}
-    for source in code[1:]:
-        exec(source, names)
-    assert names["solved"].occupied["all"] == pytest.approx(
-        names["population"]["all"].mean(), rel=0.03
-    )

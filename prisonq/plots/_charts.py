@@ -27,6 +27,8 @@ from prisonq.plots._style import (
     styled,
 )
 
+MOST_PANELS = 12
+
 
 @styled
 def lines(
@@ -37,15 +39,19 @@ def lines(
     ylabel: str = "",
     prisons: Any = (),
     log_x: bool = False,
+    apart: bool = False,
 ) -> Figure:
     """A line for each column. A mapping gives a panel for each table, with its key as the y label.
 
     Columns that are in `prisons`, such as `net.prisons`, get that prison's colour. Of more than
-    eight columns the largest are named, and the others are grey.
+    eight columns the largest are named, and the others are grey. With `apart`, each of a
+    table's twelve largest columns has a small panel and a scale of its own.
 
     >>> table = pd.DataFrame({"square": [0, 1, 4]})
     >>> figure = lines(table, title="It grows", xlabel="Side (m)", ylabel="Area (m²)")
     """
+    if apart:
+        return _apart(pd.DataFrame(table), title, xlabel, ylabel, colours(prisons), log_x)
     tables = table if isinstance(table, Mapping) else {ylabel: table}
     frames = [pd.DataFrame(values) for values in tables.values()]
     sizes = pd.concat([frame.abs().mean() for frame in frames], axis=1)
@@ -59,20 +65,42 @@ def lines(
         for place, column in enumerate(named):
             if column in frame:
                 dashes = "-" if column in shades else DASHES[place % len(DASHES)]
-                colour = shades.get(column, NEUTRAL[place % len(NEUTRAL)])
+                colour = shades.get(column, NEUTRAL[-place % len(NEUTRAL)])
                 (keys[column],) = panel.plot(frame[column], dashes, color=colour)
                 keys[column].set_label(plain(column))
         others = frame.drop(columns=named, errors="ignore")
         rest += panel.plot(others, color="#C4C4C4", lw=0.6, zorder=1.9) if others.size else []
         panel.set(xlabel=plain(xlabel), ylabel=plain(name))
-        if isinstance(frame.index, pd.DatetimeIndex):
-            dated(panel, max(12 // len(axes), 4))
-        if log_x:
-            panel.set_xscale("log")
-            panel.xaxis.set_major_formatter("{x:,g}")
+        _scale(panel, frame.index, len(axes), log_x)
     other = [f"each of the other {len(sizes) - len(named):,}"] if rest else []
     legend(figure, [*keys.values(), *rest[:1]], [*short(keys), *other])
     return figure
+
+
+def _apart(
+    table: pd.DataFrame, title: str, xlabel: str, ylabel: str, shades: dict[Any, str], log_x: bool
+) -> Figure:
+    kept, note = largest(table.abs().mean(), MOST_PANELS)
+    names = table.columns[kept]
+    rows, columns = -(-len(names) // 3), min(len(names), 3)
+    figure, axes = panels(title + note, columns, rows, height=1.3 + 1.6 * rows)
+    for panel, name, label in zip(axes, names, short(names, 28), strict=False):
+        panel.plot(table[name], color=shades.get(name, INK), linewidth=1)
+        panel.set_title(label)
+        _scale(panel, table.index, columns, log_x)
+    for panel in axes[len(names) :]:
+        panel.remove()
+    figure.supxlabel(plain(xlabel), size=10)
+    figure.supylabel(plain(ylabel), size=10)
+    return figure
+
+
+def _scale(panel: Any, index: pd.Index, columns: int, log_x: bool) -> None:
+    if isinstance(index, pd.DatetimeIndex):
+        dated(panel, max(12 // columns, 4))
+    if log_x:
+        panel.set_xscale("log")
+        panel.xaxis.set_major_formatter("{x:,g}")
 
 
 @styled

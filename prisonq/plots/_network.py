@@ -25,7 +25,7 @@ from prisonq.plots._style import (
     styled,
 )
 
-MOST_ACROSS, MOST_DOWN, MOST_ARROWS = 7, 8, 60
+MOST_BOXES, MOST_ACROSS, MOST_DOWN, MOST_ARROWS = 15, 7, 8, 80
 BOX_WIDTH, LINE_HEIGHT = 1.6, 0.16  # inches, the first with the gap to the next box
 ARROWS = {
     "transfer onward (wider for more people)": {"color": INK, "linestyle": "-"},
@@ -46,7 +46,8 @@ def network(net: Network, *, title: str = "The network") -> Figure:
     arrays = arrays_of(net)
     depth = _depths(arrays)
     arrows = np.count_nonzero(arrays.routing) + np.count_nonzero(arrays.overflow)
-    if depth.max() >= MOST_ACROSS or np.bincount(depth).max() > MOST_DOWN or arrows > MOST_ARROWS:
+    sizes = np.array([len(depth), depth.max() + 1, np.bincount(depth).max(), arrows])
+    if (sizes > [MOST_BOXES, MOST_ACROSS, MOST_DOWN, MOST_ARROWS]).any():
         return _matrix(arrays, title)
     return _boxes(arrays, depth, title)
 

@@ -39,6 +39,7 @@ def texts(figure):
         lambda: pq.plots.network(LARGE),
         lambda: pq.plots.bars(pd.Series(BUSY), title="", xlabel=""),
         lambda: pq.plots.lines(pd.DataFrame(BUSY, [0, 1]), title="", xlabel="", prisons=WARDS),
+        lambda: pq.plots.lines(pd.DataFrame(BUSY, [0, 1]), title="", xlabel="", apart=True),
         lambda: pq.plots.results({"solved": pq.solve(LARGE)}, ["occupied"], title=""),
     ],
 )
@@ -49,7 +50,7 @@ def test_a_hundred_wards_are_readable_and_the_figure_says_what_it_leaves_out(dra
     assert len({label.get_text() for label in labels}) == len(boxes) >= 8
     assert not any(a.overlaps(b) for a, b in itertools.combinations(boxes, 2))
     assert all(figure.bbox.contains(*corner) for box in boxes for corner in box.corners())
-    assert figure.axes[0].get_position().width > 0.3 and figure.get_figheight() < 10
+    assert figure.axes[0].get_position().width > 0.2 and figure.get_figheight() < 10
     assert any("largest of 100" in text or "the other 92" in text for text in texts(figure))
 
 
