@@ -19,6 +19,7 @@ from prisonq._planning.search import (
     slopes,
 )
 from prisonq._planning.trials import Trial
+from prisonq._planning.walk import Model
 from prisonq._simulation.result import half_widths
 from prisonq._support.checks import NoSteadyStateError, whole
 
@@ -64,10 +65,9 @@ class Budget:
         need = np.maximum(self.plans.shortfall(2) - least, 0) + 1e-3
         return least + need * (self.budget - least @ self.prices) / (need @ self.prices)
 
-    def within(
-        self, values: Values, start: np.ndarray, low: np.ndarray, most: np.ndarray
-    ) -> np.ndarray:
-        search = _Search(values, self.weights, self.prices, self.budget - low @ self.prices, most)
+    def modelled(self, model: Model, most: np.ndarray) -> np.ndarray:
+        start, left = model.trial.plan - model.low, self.budget - model.low @ self.prices
+        search = _Search(model, self.weights, self.prices, left, most)
         # A site that seems to make no difference keeps its cells, and may take those left over.
         search.tie = -1e-7 * abs(search.score(start)) * self.prices / self.prices.min()
         return search.best([start], [start])

@@ -11,10 +11,12 @@ from prisonq._model.arrays import Arrays
 from prisonq._model.network import Network, arrays_of
 from prisonq._model.results import FRACTIONS, groups_named
 from prisonq._model.variability import Arrivals, Terms
+from prisonq._planning.cheapest import Search, excess
 from prisonq._planning.measures import Measures
 from prisonq._planning.planner import Planner
-from prisonq._planning.search import FEW_SITES, Plans, Values, all_within, descend, slopes
+from prisonq._planning.search import Plans
 from prisonq._planning.trials import Trial
+from prisonq._planning.walk import Model
 from prisonq._simulation.result import half_widths
 from prisonq._support.checks import ByPrison, by_prison, number, shown
 
@@ -117,19 +119,35 @@ class _Limits:
 
     def solved(self) -> np.ndarray:
         ample = np.ceil(self.plans.shortfall(AMPLE) + AMPLE).astype(np.int64)
-        starts = [self.plans.shortfall(deviations) for deviations in (1, -1)]
-        return _Search(self.plans, self.plans.values, self.limits, ample).cheapest(starts)
+        search = Search(self.plans, self.plans.values, self.limits, ample)
+        if search.meets(0 * ample) or not len(ample):
+            return 0 * ample
+        nearest = [search.repaired(search.relaxed(self.plans.shortfall(z))) for z in (1, -1)]
+        if not any(map(search.meets, nearest)):
+            nearest += [search.repaired(ample), search.repaired(0 * ample)]
+        return search.cheapest(nearest)
 
     def rough(self) -> np.ndarray:
         return np.ceil(self.plans.shortfall(1.5)).astype(np.int64)
 
-    def within(
-        self, values: Values, start: np.ndarray, low: np.ndarray, most: np.ndarray
-    ) -> np.ndarray:
-        return _Search(self.plans, values, self.limits, most).cheapest([start])
+    def modelled(self, model: Model, most: np.ndarray) -> np.ndarray:
+        """In logarithms it is a linear program, in which a limit may be passed at a high price."""
+        from scipy.optimize import linprog
+
+        floor, prices, count = model.trial.floor, self.plans.prices, len(self.limits)
+        room = np.log((self.limits + floor) / (model.trial.values + floor)).clip(max=1e3)
+        best = linprog(
+            np.append(prices / (prices @ self.plans.spread), np.full(count, 100)),
+            np.hstack([model.slopes, -np.eye(count)]),
+            room + model.slopes @ (model.trial.plan - model.low),
+            bounds=[(0, high) for high in most] + [(0, None)] * count,
+        ).x
+        plan = np.ceil(best[: len(most)] - 1e-6).astype(np.int64)
+        search = Search(self.plans, model, self.limits, most)
+        return plan if best[len(most) :].any() else search.cheapest([search.repaired(plan)])
 
     def rank(self, trial: Trial) -> tuple[float, float]:
-        return _excess(trial.values / self.limits), float(trial.plan @ self.plans.prices)
+        return excess(trial.values / self.limits), float(trial.plan @ self.plans.prices)
 
     def is_clear(self, best: Trial, rivals: Sequence[Trial]) -> bool:
         """Whether the best plan is surely good enough, and each cheaper one surely is not."""
@@ -163,98 +181,3 @@ class _Limits:
         (what, name), limit = self.names[worst], self.limits[worst]
         what = "share who wait too long" if what == "late" else what
         return f"a {what} of {values[worst]:.3g} at {name!r}, against a limit of {limit:g}"
-
-
-def _excess(strain: np.ndarray) -> float:
-    return float(np.log(np.maximum(strain, 1)).sum())
-
-
-class _Search:
-    """For the cheapest plan whose `values` meet the limits, with up to `ample` cells a site."""
-
-    def __init__(self, plans: Plans, values: Values, limits: np.ndarray, ample: np.ndarray) -> None:
-        self.prices, self.spread, self.values = plans.prices, plans.spread, values
-        self.limits, self.ample = limits, ample
-        self.units = np.eye(len(ample), dtype=np.int64)
-
-    def strain(self, plan: np.ndarray) -> np.ndarray:
-        """Each limited value over its limit."""
-        values = self.values(plan)
-        return np.full(len(self.limits), 1e30) if values is None else values.clip(0) / self.limits
-
-    def meets(self, plan: np.ndarray) -> bool:
-        return bool((plan <= self.ample).all() and (self.strain(plan) <= 1).all())
-
-    def price(self, plan: np.ndarray) -> float:
-        return float(plan @ self.prices)
-
-    def cheapest(self, starts: Sequence[np.ndarray]) -> np.ndarray:
-        """Or the closest plan, if none is found to meet the limits."""
-        nothing = np.zeros_like(self.ample)
-        if self.meets(nothing) or not len(nothing):
-            return nothing
-        nearest = [self._repaired(self._relaxed(start)) for start in starts]
-        if not any(map(self.meets, nearest)):
-            nearest += [self._repaired(self.ample), self._repaired(nothing)]
-        good = [self._trimmed(plan) for plan in nearest if self.meets(plan)]
-        if not good:
-            return min(nearest, key=self._excess)
-        plan = min(good, key=self.price)
-        if len(plan) <= FEW_SITES:
-            plan = descend(plan, self.price, self._trades, 2)
-        cheaper = all_within(self.price(plan), self.prices, self.ample) or []
-        return next(filter(self.meets, sorted([*cheaper, plan], key=self.price)))
-
-    def _relaxed(self, start: np.ndarray) -> np.ndarray:
-        """The cheapest fractional plan near `start`, rounded up."""
-        from scipy.optimize import minimize
-
-        unit = self.spread
-        prices = self.prices * unit / (self.prices @ unit)
-
-        def room(plan: np.ndarray) -> np.ndarray:
-            return math.log(1.01) - np.log(self.strain(plan.clip(0)) + 0.01)
-
-        fit = minimize(
-            lambda steps: steps @ prices,
-            start / unit,
-            jac=lambda steps: prices,
-            method="SLSQP",
-            bounds=[(0, most) for most in self.ample / unit],
-            constraints={
-                "type": "ineq",
-                "fun": lambda steps: room(steps * unit),
-                "jac": lambda steps: slopes(room, steps * unit) * unit,
-            },
-            options={"maxiter": 60},
-        )
-        return np.ceil((fit.x * unit - 1e-6).clip(0, self.ample)).astype(np.int64)
-
-    def _excess(self, plan: np.ndarray) -> float:
-        return _excess(self.strain(plan))
-
-    def _repaired(self, plan: np.ndarray) -> np.ndarray:
-        def moves(plan: np.ndarray, stride: int) -> Iterator[np.ndarray]:
-            for step in (*self.units, *-self.units):
-                yield (plan + stride * step).clip(0, self.ample)
-
-        for stride in (1, int(self.ample.max(initial=0))):
-            if not self.meets(plan):
-                plan = descend(plan, self._excess, moves, stride)
-        return plan
-
-    def _trimmed(self, plan: np.ndarray, stride: int = 0, spared: int = -1) -> np.ndarray:
-        def fewer(plan: np.ndarray, stride: int) -> Iterator[np.ndarray]:
-            sites = (j for j in np.flatnonzero(plan >= stride) if j != spared)
-            return filter(self.meets, (plan - stride * self.units[j] for j in sites))
-
-        return descend(plan, self.price, fewer, stride or int(plan.max()))
-
-    def _trades(self, plan: np.ndarray, stride: int) -> Iterator[np.ndarray]:
-        """Build at one prison and save what that allows at the others, or the other way round."""
-        yield self._trimmed(plan, 1)
-        for j, step in enumerate(stride * self.units):
-            for changed in (plan + step, (plan - step).clip(0)):
-                nearby = (changed, *(changed + stride * unit for unit in self.units))
-                for option in filter(self.meets, nearby[:1] if self.meets(changed) else nearby):
-                    yield self._trimmed(option, 1, spared=j)

@@ -1,6 +1,5 @@
 """Which engine decides a search: the solver where it is sure, and otherwise simulation."""
 
-import math
 import warnings
 from collections.abc import Iterable
 from typing import Any
@@ -70,7 +69,7 @@ class Planner:
                 raise
         solved = plan is not None and self.plans.values(plan) is not None
         if plan is None or not solved:
-            plan, share = goal.rough(), share * max(2, math.sqrt(len(self.plans.prices) / 7))
+            plan, share = goal.rough(), 2 * share
         self.simulates = True
         self.trials = self.trials or Trials(self.plans, plan, goal.must_hold, **self.options)
         walk = Walk(self.trials, goal, share * ALLOWANCE)

@@ -25,7 +25,8 @@ def sensitivity(net: Network, measures: Sequence[Any] = HEADLINE, **options: Any
     {'RC': 0.3, 'LT': -0.6}
     """
     nets = [checked_network(net), *(net.add_cells({name: 1}) for name in arrays_of(net).prisons)]
-    compared = compare(dict(enumerate(nets)), measures=measures, **options)
+    with one_warning():
+        compared = compare(dict(enumerate(nets)), measures=measures, **options)
     return compared.difference[1:].set_axis(net.prisons)
 
 
@@ -50,7 +51,8 @@ def response(
         for change in changes
     }
     index = pd.MultiIndex.from_tuples(nets, names=["input", "change"])
-    return compare(nets, measures=measures, **options).table.set_axis(index)
+    with one_warning():
+        return compare(nets, measures=measures, **options).table.set_axis(index)
 
 
 def uncertainty(

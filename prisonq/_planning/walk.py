@@ -2,20 +2,32 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from prisonq._model.network import arrays_of
 from prisonq._model.results import ratio
-from prisonq._planning.search import FEW_SITES, Values, slopes
+from prisonq._planning.search import FEW_SITES, slopes
 from prisonq._planning.trials import Trial, Trials
 from prisonq._simulation.result import half_widths
 from prisonq._support.checks import ConvergenceError
 
-FREE_TURNS = (12, 5, 3)  # on short runs, longer ones, and past the allowance; then no cell is cut
+FREE_TURNS = (8, 4, 3)  # on short runs, longer ones, and past the allowance; then no cell is cut
 MOST_TURNS = 40
 LONGEST_RUN = 30e6  # events
+
+
+class Model(NamedTuple):
+    """The values near a trial, if their logarithms are linear in the cells on top of `low`."""
+
+    trial: Trial
+    slopes: np.ndarray
+    low: np.ndarray
+
+    def __call__(self, plan: np.ndarray) -> np.ndarray:
+        change = np.minimum(self.slopes @ (self.low + plan - self.trial.plan), 30)
+        return self.trial.values + (self.trial.values + self.trial.floor) * np.expm1(change)
 
 
 class Goal(Protocol):
@@ -29,10 +41,8 @@ class Goal(Protocol):
     def rough(self) -> np.ndarray:
         """A plan to start from without the solver."""
 
-    def within(
-        self, values: Values, start: np.ndarray, low: np.ndarray, most: np.ndarray
-    ) -> np.ndarray:
-        """The best plan from 0 to `most` by `values`, all counted on top of the cells `low`."""
+    def modelled(self, model: Model, most: np.ndarray) -> np.ndarray:
+        """The model's best plan from 0 to `most`."""
 
     def rank(self, trial: Trial) -> tuple[float, float]:
         """How far a plan is over its limits, and then its cost."""
@@ -90,7 +100,7 @@ class Walk:
                 self._probe(here, (reach + 1) // 2 * (-1 if idle and not over else 1), turn)
             low = here.plan if closing else np.maximum(here.plan - reach, 0)
             made = len(self.trials.made)
-            plan = self._proposed(here, low, here.plan + reach)
+            plan = low + self.goal.modelled(Model(here, self.slopes, low), here.plan + reach - low)
             there, step = self._learn(here, plan), plan - here.plan
             fresh, fine = len(self.trials.made) > made, (reach <= self.finest).all()
             moves = there and np.less(self.goal.rank(there), self.goal.rank(here)).any()
@@ -118,11 +128,3 @@ class Walk:
             blame = (self.nearness / self.spread**2 + self.slopes**2) * step
             self.slopes += blame * (surprise / (blame @ step))[:, None]
         return there
-
-    def _proposed(self, here: Trial, low: np.ndarray, high: np.ndarray) -> np.ndarray:
-        start, raised = here.plan - low, here.values + here.floor
-
-        def values(plan: np.ndarray) -> np.ndarray:
-            return here.values + raised * np.expm1(np.minimum(self.slopes @ (plan - start), 30))
-
-        return low + self.goal.within(values, start, low, high - low)

@@ -1,4 +1,5 @@
 import math
+import warnings
 from functools import cache
 from itertools import permutations, product
 
@@ -16,6 +17,8 @@ SMALL = [
     line([3, 3, 1], 3, [1, 1.5, 0.7], credit=False),
     from_arrays([3, 2, 2], [2, 1, 0], [1, 1, 2], [[0, 0.5, 0.3], [0, 0, 0.5], [0.3, 0, 0]], True),
 ]
+# These searches are held to the solver, which is in doubt about such small prisons.
+by_solver = pytest.mark.filterwarnings("ignore:the refined method may")
 PRICES = [(1, 1, 1), (1, 3, 2)]
 
 
@@ -32,6 +35,7 @@ def either_way(request, monkeypatch):
         monkeypatch.setattr(search, "FEW_PLANS", 0)
 
 
+@by_solver
 @pytest.mark.parametrize("prices", PRICES)
 @pytest.mark.parametrize("net", SMALL)
 @pytest.mark.usefixtures("either_way")
@@ -41,7 +45,7 @@ class TestAgainstBruteForce:
         def score(table):
             return sum(weight * table[measure].sum() for measure, weight in weights.items())
 
-        plan = pq.allocate(net, 9, weights, pd.Series(prices, net.prisons))
+        plan = pq.allocate(net, 9, weights, pd.Series(prices, net.prisons), method="refined")
         tables = every_plan(net)
         best = min(score(table) for other, table in tables.items() if np.dot(other, prices) <= 9)
         assert plan @ prices <= 9
@@ -51,7 +55,7 @@ class TestAgainstBruteForce:
         good = [
             p for p, t in every_plan(net).items() if t.loss.max() <= 0.05 and t.wait.max() <= 0.1
         ]
-        plan = pq.cells_needed(net, 0.05, 0.1, pd.Series(prices, net.prisons))
+        plan = pq.cells_needed(net, 0.05, 0.1, pd.Series(prices, net.prisons), method="refined")
         assert tuple(plan) in good
         assert plan @ prices == min(np.dot(other, prices) for other in good)
 
@@ -61,6 +65,7 @@ def test_a_thousand_dutch_cells(dutch):
         return pq.solve(dutch.add_cells(extra)).table.blocked.sum()
 
     plan = pq.allocate(dutch, 1000, {"blocked": 1})
+    assert not plan.attrs
     assert plan.sum() == 1000 and blocked(plan) == approx(1, abs=0.1)
     for source, target in permutations(dutch.prisons, 2):
         if plan[source]:
@@ -106,8 +111,9 @@ def test_dutch_limits_are_met_with_no_cell_to_spare(dutch):
     assert not pq.cells_needed(dutch, loss=0.5, wait=20).any()
 
 
+@by_solver
 def test_no_plan_beats_the_frontier():
-    found, tables = pq.frontier(SMALL[0], 6), every_plan(SMALL[0])
+    found, tables = pq.frontier(SMALL[0], 6, method="refined"), every_plan(SMALL[0])
     others = np.array([t[["lost", "blocked"]].sum() for p, t in tables.items() if sum(p) <= 6])
     assert len(found.table) >= 3
     for point, plan in zip(found.table.to_numpy(), found.plans.to_numpy(), strict=True):
@@ -149,7 +155,69 @@ def test_uncertainty_carries_standard_errors_through():
     assert half_width(routing=net.routing * 0.1) == approx(1.96 * 5, rel=0.15)
 
 
+SHARED = pq.Network({"W": 9}, {"a": 4, "b": 2}, {"a": 1, "b": 3}, groups={"W": ["a", "b"]})
+
+
+def test_shares_and_times_are_pooled(dutch):
+    measures = ["loss", "utilisation", "wait", "sum of waits", ("loss", "AI", "SR")]
+    for method in ("refined", "paper"):
+        table, found = pq.solve(dutch, method).table, pq.compare({"": dutch}, method, measures)
+        assert found.table.iloc[0].tolist() == approx(
+            [
+                table.lost.sum() / dutch.inflow.sum(),
+                table.occupied.sum() / dutch.cells.sum(),
+                np.average(table.wait, weights=table.throughput),
+                table.wait.sum(),
+                table.lost[["AI", "SR"]].sum() / dutch.inflow[["AI", "SR"]].sum(),
+            ]
+        )
+    assert pq.compare({"": dutch}, measures=measures[:2]).table.round(3).iloc[0].tolist() == [
+        0.141,
+        0.998,
+    ]
+
+
+def test_pooled_intervals_cover_the_exact_values():
+    net = pq.Network({"A": 3, "B": 2}, {"A": 3, "B": 0.5}, {"A": 1, "B": 2}, {"A": {"B": 0.3}})
+    measures, covered = ["loss", "utilisation", "wait", "sum of waits"], []
+    exact = pq.compare({"": net}, "exact", measures).table
+    for seed in range(25):
+        found = pq.compare({"": net}, "simulation", measures, seed=seed, days=3000)
+        covered.append((found.table - exact).abs() <= found.half_width)
+    assert np.mean(covered) >= 0.88 and (found.half_width < 0.1 * exact).all(axis=None)
+
+
+def test_measures_of_groups_and_of_overflow():
+    measures = ["utilisation", ("loss", "a"), ("occupied", "b"), ("occupied", "a", "b")]
+    found, kept = pq.compare({"": SHARED}, "simulation", measures), 1 - pq.erlang_b(9, 10)
+    assert found.table.iloc[0].tolist() == approx(
+        [10 * kept / 9, 1 - kept, 6 * kept, 10 * kept], rel=0.01
+    )
+    helping = {"A": {"B": 1}, "B": {"A": 1}}
+    pair = pq.Network({"A": 3, "B": 4}, {"A": 5, "B": 2}, {"A": 1, "B": 1}, overflow=helping)
+    found = pq.compare({"": pair}, "simulation", ["loss"])
+    assert found.table.loss.item() == approx(pq.erlang_b(7, 7), rel=0.01)
+    gain = pq.sensitivity(pair, ["loss"], method="simulation").loss
+    assert gain.tolist() == approx([pq.erlang_b(8, 7) - pq.erlang_b(7, 7)] * 2, rel=0.05)
+
+
 NET = line([4, 2], 4)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        pq.sensitivity,
+        pq.response,
+        lambda net: pq.uncertainty(net, term={"A": 0.1}, draws=40),
+        lambda net: pq.frontier(net, 1, method="refined"),
+    ],
+)
+def test_many_doubtful_solves_give_one_warning(call):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        call(NET.replace(credit=False))
+    assert [(one.category, one.filename) for one in caught] == [(pq.ReliabilityWarning, __file__)]
 
 
 @pytest.mark.parametrize(
@@ -170,6 +238,18 @@ NET = line([4, 2], 4)
         (lambda: pq.cells_needed(NET, wait=-1), "limit on wait"),
         (lambda: pq.cells_needed(NET, loss=0.01, at=["B"]), "cannot be met.*loss of 0.311 at 'A'"),
         (lambda: pq.cells_needed(NET, loss=0.01, at=[]), "cannot be met"),
+        (lambda: pq.cells_needed(NET, within=0.9), r"within must be \(days, share\)"),
+        (lambda: pq.cells_needed(NET, within=(1, 1)), "under 1"),
+        (lambda: pq.cells_needed(NET, within=(0.9, 2)), "share of within.*up to 1"),
+        (lambda: pq.cells_needed(NET, within=(1, 0.9), method="refined"), "cannot take within"),
+        (lambda: pq.cells_needed(SHARED, within={"a": (1, 0.9), "W": (2, 0.9)}), "two numbers"),
+        (lambda: pq.cells_needed(NET, {"Z": 0.1}), "'Z'"),
+        (lambda: pq.allocate(NET, 2, terms="fixed", method="refined"), "cannot take terms"),
+        (lambda: pq.allocate(NET, 2, terms="odd"), "not 'odd'"),
+        (lambda: pq.allocate(NET, 2, method="paper"), "not 'paper'"),
+        (lambda: pq.allocate(NET, 2, seed=-1), "seed"),
+        (lambda: pq.allocate(SHARED, 2, method="refined"), "cannot take groups"),
+        (lambda: pq.sensitivity(SHARED), "method='simulation'"),
         (lambda: pq.frontier(NET, 2, between=["lost"]), "two different"),
         (lambda: pq.compare({}), "at least one"),
         (lambda: pq.compare({"x": 3}), "scenario 'x'"),
