@@ -16,6 +16,7 @@ from prisonq._simulation import inputs
 from prisonq._support.checks import ConvergenceError, ReliabilityWarning, one_of
 
 ALLOWANCE = 50e6  # events for a search from the solver's plan: about five seconds
+STRICTNESS = 4  # a limit of 0.5% is missed by far less than the point at which `solve` warns
 
 
 class Planner:
@@ -62,7 +63,7 @@ class Planner:
         plan = None
         try:
             plan = goal.solved() if self.solves else None
-            if plan is not None and not self.simulates and self._stands(plan):
+            if plan is not None and not self.simulates and self._stands(plan, goal):
                 return plan
         except ConvergenceError:
             if self.method == "refined":
@@ -77,12 +78,14 @@ class Planner:
         self.level = max(self.level, walk.level)
         return plan
 
-    def _stands(self, plan: np.ndarray) -> bool:
+    def _stands(self, plan: np.ndarray, goal: Goal) -> bool:
         """Whether the solver's plan is the answer."""
-        doubt = self.plans.doubt(plan)
-        if doubt and self.method == "refined":
+        if self.method == "auto":
+            strictness = STRICTNESS if goal.must_hold else 1
+            return not (self.plans.doubt(plan, strictness) or self.plans.doubt(0 * plan))
+        if doubt := self.plans.doubt(plan):
             self.doubts = [f"{doubt}. Use method='auto' to go on by simulation"]
-        return self.method == "refined" or not (doubt or self.plans.doubt(0 * plan))
+        return True
 
     def totals(self, plan: np.ndarray) -> np.ndarray:
         """The measures of a plan that was found: from the solver, or from a short run."""

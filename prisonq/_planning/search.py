@@ -65,10 +65,10 @@ class Plans:
         found = self._solve(plan)
         return None if found is None else found[0]
 
-    def doubt(self, plan: np.ndarray) -> str | None:
+    def doubt(self, plan: np.ndarray, strictness: float = 1) -> str | None:
         """Why the solver may be wrong about this plan, or about those that it ruled out."""
         found = self._solve(plan)
-        return self.guessed or (None if found is None else doubt(self.extended(plan), found[1]))
+        return self.guessed or (found and doubt(self.extended(plan), found[1], strictness))
 
     def _solve(self, plan: np.ndarray) -> tuple[np.ndarray, Any] | None:
         from prisonq._solvers.refined import solve_refined
