@@ -230,7 +230,7 @@ def _totals(net: Arrays, system: eq.System) -> tuple[np.ndarray, ...]:
 
 
 def _for_a_day(rows: np.ndarray) -> Totals:
-    return Totals(*rows[:-1], np.ones(rows.shape[1]), queue=rows[-1])
+    return Totals(*rows)._replace(days=np.ones(rows.shape[1]), queue=rows[-1])
 
 
 @lru_cache(maxsize=16)

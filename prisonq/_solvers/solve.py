@@ -126,7 +126,7 @@ def solve(net: Network, method: str = "refined") -> Solution:
         lines = [state.lines[j] for state in chain.states]
         named = {line: tuple(names[i] for i in line) for line in set(lines)}
         parts[f"line {name}"] = [named[line] for line in lines]
-    for j in np.flatnonzero(arrays.places):
+    for j in np.flatnonzero(arrays.places).tolist():
         parts[f"queue {names[j]}"] = [state.queues[j] for state in chain.states]
     states = pd.DataFrame(parts | {"probability": chain.probabilities}).rename_axis("state")
     table = as_table(chain.totals.measures(arrays.cells, columns(arrays)), net)
