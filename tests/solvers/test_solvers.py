@@ -153,7 +153,7 @@ class TestRefined:
     @pytest.mark.parametrize("name", pq.paper.scenarios())
     def test_blocked_in_the_dutch_scenarios(self, name):
         net = pq.paper.scenarios()[name]
-        run = pq.simulate(net, days=100_000, replications=4, seed=1)
+        run = pq.simulate(net, seed=1)
         gap = (pq.solve(net).table.blocked - run.table.blocked).abs()
         assert (gap <= np.maximum(0.02 * run.table.blocked, 0.3) + run.half_width.blocked).all()
 
