@@ -23,13 +23,13 @@ SLIGHT = 0.02  # of a prison's admissions, or of its head count
 UNSEEN = 0.15  # the relative error in the days of skipped terms, whose shape no record shows
 EVIDENCE = {
     "given": ("given", "the count"),
-    "room": ("room to spare", "every cell could be used"),
-    "clock": ("time with a free cell", "every cell could be used; people come, full or not"),
-    "date": ("free cells at night", "every cell could be used; a day's moves are in random order"),
+    "room": ("room to spare", "all cells usable"),
+    "clock": ("time with a free cell", "all cells usable; people come, full or not"),
+    "date": ("free cells at night", "all cells usable; a day's moves in random order"),
     "ready": ("ready dates", "the delay is a wait for this prison"),
     "route": ("stays when full and when not", "terms before it do not depend on its being full"),
     "destination": ("stays by destination", "terms before it do not depend on the destination"),
-    "unlike": ("stays by destination", "the same terms for all, which short stays contradict"),
+    "unlike": ("stays by destination", "equal terms, which the short stays contradict"),
     "none": ("a guess", "these records cannot show it"),
 }
 
