@@ -19,6 +19,7 @@ def test_table_4_follows_from_table_3(dutch):
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.filterwarnings("ignore:the refined method may be")  # true or not, it must be undone
 def test_it_undoes_solve(seed):
     net = random_network(seed, credit=True)
     found = pq.calibrate(net.replace(term=1), pq.solve(net).table.stay)
@@ -60,6 +61,7 @@ def test_stays_by_group_are_simulated(wider):
     assert np.allclose(pq.calibrate(net.replace(term=1), stays).term, net.term, rtol=0.03)
 
 
+@pytest.mark.filterwarnings("ignore:the refined method may be")  # true or not, it must be undone
 def test_the_solver_takes_places():
     net = line([30, 12], 1, [12, 10], credit=False).replace(places={"B": 2})
     found = pq.calibrate(net.replace(term=1), pq.solve(net).table.stay)
