@@ -50,7 +50,8 @@ class Fullness:
                 unlike.append(f"{name!r} reaches {peak.max():,.0f} in {limit:,.0f} cells")
                 limit = limit if over <= (peak == limit).sum() else peak.max()
             elif (top := observed.ceilings.get(name, limit)) < limit:
-                unlike.append(f"{name!r} stops at {top:,.0f} in {limit:,.0f} cells")
+                given = f"in {limit:,.0f} cells" if np.isfinite(limit) else "and was given no cells"
+                unlike.append(f"{name!r} stops at {top:,.0f} {given}")
                 limit = top if np.isfinite(limit) else limit
             if np.isfinite(limit):
                 self.share[name] = self._share(j, peak, cells[j])
