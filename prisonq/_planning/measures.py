@@ -29,7 +29,7 @@ class Measures:
         self.labels, parts = list[str](), []
         for owner, measure in enumerate(measures):
             name, *places = measure if isinstance(measure, tuple) and measure else (measure,)
-            column = SUMS.get(one_of(name, "a measure", names), name)
+            column: Any = SUMS.get(one_of(name, "a measure", names), name)
             self.labels.append(f"{name} at {', '.join(map(str, places))}" if places else name)
             chosen = np.any([groups_named(net, place) for place in places or net.prisons], axis=0)
             for prison in np.unique(net.home[chosen]):

@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import NamedTuple, Protocol
+from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
@@ -18,7 +19,8 @@ MOST_TURNS = 40
 LONGEST_RUN = 30e6  # events
 
 
-class Model(NamedTuple):
+@dataclass
+class Model:
     """The values near a trial, if their logarithms are linear in the cells on top of `low`."""
 
     trial: Trial
@@ -76,7 +78,7 @@ class Walk:
             self._walk(self.trials.stable(plan, self.level), reach)
             rivals = [self.trials.stable(plan, self.level), *self.trials.at(self.level)]
             best, longer = min(rivals, key=self.goal.rank), self.trials.events(self.level + 1)
-            can_go_on = longer <= LONGEST_RUN and self._affords(3 * longer - self.allowance / 2)
+            can_go_on = 0 < longer <= LONGEST_RUN and self._affords(3 * longer - self.allowance / 2)
             if self.level >= self.goal.must_hold and (
                 not can_go_on or self.goal.is_clear(best, rivals)
             ):

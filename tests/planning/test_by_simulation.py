@@ -109,6 +109,10 @@ def test_what_no_run_can_resolve_gets_a_warning():
         pq.allocate(line([40, 40], 2), 5, **SHAPES)
 
 
+def test_nothing_is_built_where_nobody_comes():
+    assert not pq.allocate(line([2], 0), 2, **SHAPES).any()
+
+
 def test_a_search_that_would_take_days_is_refused(monkeypatch):
     monkeypatch.setattr(trials, "simulate_together", None)
     with pytest.raises(ValueError, match="too many for a search"):
