@@ -11,6 +11,7 @@ import prisonq as pq
 from tests.test_docs import NOTEBOOKS, ROOT
 
 BUILD = runpy.run_path(str(ROOT / "notebooks" / "build.py"))
+LESSONS = [path for path in NOTEBOOKS if path.name[:2] not in ("00", "07")]
 each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 
 
@@ -29,7 +30,7 @@ def test_it_is_saved_as_one_clean_run(path):
     assert "widgets" not in notebook.metadata
 
 
-@pytest.mark.parametrize("path", NOTEBOOKS[1:7], ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", LESSONS, ids=lambda path: path.stem)
 def test_solutions_are_folded_and_check_their_answers(path):
     cells = solutions(nbformat.read(path, 4))
     assert len(cells) >= (6 if path.name.startswith("01") else 2)

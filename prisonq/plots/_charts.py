@@ -60,7 +60,7 @@ def lines(
     if len(shades) > len(PALETTE):  # colours repeat in the network, but must not here
         shades = colours(named.intersection(shades))
     figure, axes = panels(title, len(tables))
-    keys, rest = {}, []
+    keys, rest = {}, list[Any]()
     for panel, name, frame in zip(axes, tables, frames, strict=True):
         for place, column in enumerate(named):
             if column in frame:

@@ -104,14 +104,14 @@ def _boxes(arrays: Arrays, depth: np.ndarray, title: str) -> Figure:
     y += 0.3 * (counts[depth] == 1) * (len(counts) > 2) * (depth % 2 - 0.5 * (counts.max() == 1))
     centres = np.column_stack([x, y * height])
     shades = [colours(arrays.prisons)[arrays.prisons[j]] for j in home]
-    boxes = [box(axes, *centres[g], text, shades[g]) for g, text in enumerate(texts)]
-    for g in np.flatnonzero((inflow > 0) & (depth == 0)):
+    boxes = [box(axes, x[g], y[g] * height, text, shades[g]) for g, text in enumerate(texts)]
+    for g in np.flatnonzero((inflow > 0) & (depth == 0)).tolist():
         source = axes.text(
             *centres[g] - [1.45, 0], f"{inflow[g]:.3g}\na day", ha="center", va="center"
         )
         arrow(axes, source, boxes[g], 0, color=INK, linewidth=1.5)
     for j, name in enumerate(short(arrays.prisons, 20)):
-        if grouped[g := np.argmax(home == j)]:
+        if grouped[g := int(np.argmax(home == j))]:
             (left, low), high = centres[home == j][-1] - [0.72, half + 0.1], centres[g, 1] + half
             label = f"{name}\n{_size(arrays.cells[j])}"
             tall = high - low + LINE_HEIGHT * (label.count("\n") + 1.7)

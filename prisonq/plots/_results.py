@@ -151,7 +151,7 @@ def frontier(
 
     >>> import prisonq as pq
     >>> net = pq.Network({"A": 4, "B": 2}, {"A": 5}, {"A": 1, "B": 1}, {"A": {"B": 1}})
-    >>> figure = frontier(pq.frontier(net, budget=4), pq.compare({"now": net}))
+    >>> figure = frontier(pq.frontier(net, budget=4), pq.compare({"now": net}, "exact"))
     """
     figure, (axes,) = panels(title, height=4.4)
     columns = list(efficient.table)

@@ -11,6 +11,8 @@ from nbclient import NotebookClient
 import prisonq as pq
 from tests.networks import line
 
+pytestmark = pytest.mark.filterwarnings("ignore:the refined method may be")  # NET is tiny
+
 NAME = r"_$\bad{$"  # a broken formula, and hidden from legends, unless it is kept as text
 NET = pq.Network({NAME: 1, "B": 1}, {NAME: 1}, {NAME: 1, "B": 1}, {NAME: {"B": 1}})
 TABLE = pd.DataFrame({NAME: [1, 2]}, [NAME, "x"])
