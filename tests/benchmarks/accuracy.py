@@ -100,7 +100,8 @@ def named_networks():
         print(f"{name}: blocked at {used.idxmax()} is off by {used.max():.2f} of 2% or 0.3 people")
         met &= used.max() <= 1
     for plan, published in HOSPITAL_HOURS.items():
-        error = hours_in_hospital(pq.solve(pq.hospital(plan))) / published - 1
+        with warnings.catch_warnings(action="ignore", category=pq.ReliabilityWarning):
+            error = hours_in_hospital(pq.solve(pq.hospital(plan))) / published - 1
         print(f"hospital, {plan}: hours are off by {error:+.1%}")
         met &= abs(error) <= 0.02
     return met
