@@ -21,11 +21,12 @@ def prose(path):
     return path.read_text(encoding="utf-8")
 
 
-def assert_leads_somewhere(link, folder):
-    target, _, anchor = link.partition("#")
-    assert (folder / target).exists(), link
+def assert_leads_somewhere(link, page):
+    name, _, anchor = link.partition("#")
+    target = page.parent / name if name else page
+    assert target.exists(), link
     if anchor:
-        headings = re.findall(r"^#+ (.*)", prose(folder / target), re.MULTILINE)
+        headings = re.findall(r"^#+ (.*)", prose(target), re.MULTILINE)
         assert anchor.lower() in [heading.replace(" ", "-").lower() for heading in headings], link
 
 
@@ -50,7 +51,7 @@ def test_the_readme_example(capsys):
 @pytest.mark.parametrize("page", [*PAGES, *NOTEBOOKS], ids=lambda page: page.name)
 def test_links(page):
     for link in re.findall(r"\]\(([^)]+)\)", prose(page)):
-        assert_leads_somewhere(link, page.parent)
+        assert_leads_somewhere(link, page)
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
@@ -64,7 +65,7 @@ def test_the_scorecard_covers_every_table_and_links_to_its_evidence():
     table = pq.paper.scorecard().table
     assert {f"Table {number}" for number in range(1, 8)} <= set(table["where"])
     for link in table.evidence:
-        assert_leads_somewhere(link, ROOT / "notebooks")
+        assert_leads_somewhere(link, NOTEBOOKS[0])
 
 
 @pytest.mark.parametrize("module", [pq, pq.fitting, pq.paper, pq.plots, pq.synthetic])
