@@ -9,7 +9,7 @@ dependencies:
   - ipywidgets>=8.1
   - joblib>=1.4
   - jupyterlab>=4.2
-  - matplotlib>=3.8
+  - matplotlib>=3.9
   - mypy>=1.15
   - nbconvert>=7.16
   - nbval>=0.11
