@@ -126,7 +126,7 @@ def read_network(
     groups: dict[Name, list[Name]] = {}
     for home, name in zip(homes, names, strict=True):
         groups.setdefault(home, []).append(name)
-    by_row = {
+    by_row: dict[str, Any] = {
         "inflow": inflow,
         "term": term,
         "routing": _shares(table, values, routes, free),

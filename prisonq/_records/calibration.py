@@ -167,7 +167,7 @@ def _by_simulation(
             return shares
         if np.abs(step).max() > 4 * noise.max():  # a shorter step would teach only noise
             slopes = slopes + np.outer(misses - before - slopes @ step, step) / (step @ step)
-        step, before = -np.linalg.lstsq(slopes, misses)[0], misses
+        step, before = -np.linalg.lstsq(slopes, misses, rcond=None)[0], misses
         step *= LONGEST_STEP / max(np.abs(step).max(), LONGEST_STEP)
         shares = np.clip(shares * np.exp(step), SHORTEST_TERM, 10)
     message = f"{MAX_RUNS} runs found no terms that give these stays"

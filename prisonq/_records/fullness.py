@@ -107,9 +107,9 @@ def checked_against(
             net, terms, arrivals, fullness.days, seed
         )
         failure = ""
-    except NoSteadyStateError as error:
+    except NoSteadyStateError as overload:
         admitted = stay = full = chance = np.full(len(names), np.nan)
-        routing, failure = seen.routing * np.nan, str(error)
+        routing, failure = seen.routing * np.nan, str(overload)
     share, share_error = fullness.share.mean(), error_of_mean(fullness.share)
     rows = []  # with the standard error, and the difference that is too small to matter
     for j in np.flatnonzero((admitted > 0) | (seen.inflow > 0)):

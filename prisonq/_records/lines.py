@@ -59,12 +59,12 @@ def lines_behind(seen: Arrays, fullness: Fullness, given: dict[int, float]) -> l
 def _lines(seen: Arrays, waits: Waits, given: dict[int, float], off: tuple[int, int]) -> Lines:
     """`off` moves every wait, and every spread of terms, by so many standard errors."""
     size, entries = len(seen.term), seen.visits()
-    exits = (waits.on_hold.count + waits.on_clear.count).sum(axis=1, keepdims=True)
-    found = ratio(waits.on_hold.count[:, :-1], exits)  # the shares of the exits that were held
+    exits = (waits.on_hold.stays + waits.on_clear.stays).sum(axis=1, keepdims=True)
+    found = ratio(waits.on_hold.stays[:, :-1], exits)  # the shares of the exits that were held
     held = np.where(found.any(axis=0), found, seen.routing * [j in given for j in range(size)])
     flow, onward = entries @ held, np.c_[seen.routing, 1 - seen.routing.sum(axis=1)]
     wait, odds, skip_days = np.zeros((3, size))  # for each held person who gets in
-    shape, evidence, starts = np.ones(size), {}, {}
+    shape, evidence, starts = np.ones(size), dict[int, str](), dict[int, np.ndarray]()
     served = seen.term
     for _ in range(MAX_PASSES):
         # Those who skip a prison go on as its own people do, having stayed longer where they were.
@@ -110,7 +110,7 @@ def _lines(seen: Arrays, waits: Waits, given: dict[int, float], off: tuple[int, 
 def _spread(waits: Waits, skipped: np.ndarray, off: float) -> np.ndarray:
     """The cv of the time served after entry. It is 1 unless the clear stays show otherwise."""
     cv = ratio(np.sqrt((waits.clear.variance - waits.rounding).clip(0)), waits.served(skipped))
-    count = np.maximum(waits.clear.count, 1)
+    count = np.maximum(waits.clear.stays, 1)
     unlike = (count >= FEW_STAYS) & (np.abs(cv - 1) > 0.02 + SIGNIFICANT / np.sqrt(count))
     cv = np.where(unlike, cv, 1)
     return (cv * (1 + off * np.sqrt((1 + cv**2) / 2 / count))).clip(0.05, 10)

@@ -16,14 +16,14 @@ SIGNIFICANT = 2.5  # standard errors
 
 
 class Sample(NamedTuple):
-    count: np.ndarray
+    stays: np.ndarray
     mean: np.ndarray
     variance: np.ndarray
 
     @property
     def noise(self) -> np.ndarray:
         """The variance of the mean."""
-        return ratio(self.variance, self.count)
+        return ratio(self.variance, self.stays)
 
 
 class Waits:
@@ -62,25 +62,25 @@ class Waits:
 
     def served(self, skipped: np.ndarray) -> np.ndarray:
         """The mean clear stay, less the mean days of `skipped` terms on its route."""
-        return self.clear.mean - ratio((self.on_clear.count * skipped).sum(1), self.clear.count)
+        return self.clear.mean - ratio((self.on_clear.stays * skipped).sum(1), self.clear.stays)
 
     def of(self, j: int, skipped: np.ndarray) -> tuple[np.ndarray, float, str]:
         """The mean wait of those held for j, by source; its standard error; and the evidence."""
-        held, clear = self.on_hold.count[:, j], self.clear
+        held, clear = self.on_hold.stays[:, j], self.clear
         own, delays = (Sample(*(part[:, j] for part in of)) for of in (self.on_clear, self.delays))
         longest = self.longest[self.held & (self.to == j)].mean()
-        if delays.count.sum() > held.sum() / 2:
-            waits, count, evidence = delays.mean - skipped[:, j], delays.count, "ready"
+        if delays.stays.sum() > held.sum() / 2:
+            waits, count, evidence = delays.mean - skipped[:, j], delays.stays, "ready"
             weights = count / (np.average(delays.variance, weights=count) + 1e-12)
             longest = np.inf
         else:
             usual = self.served(skipped) + skipped[:, j]
-            unlike = (own.mean - usual) ** 2 > SIGNIFICANT**2 * ratio(clear.variance, own.count)
-            apart = (own.count >= FEW_STAYS) & (unlike | (2 * own.count > clear.count))
+            unlike = (own.mean - usual) ** 2 > SIGNIFICANT**2 * ratio(clear.variance, own.stays)
+            apart = (own.stays >= FEW_STAYS) & (unlike | (2 * own.stays > clear.stays))
             waits = self.on_hold.mean[:, j] - np.where(apart, own.mean, usual)
             noise = ratio(np.maximum(self.on_hold.variance[:, j], clear.variance), held)
             noise += np.where(apart, own.noise, clear.noise) + 1e-12
-            weights = ((held > 0) & (clear.count >= FEW_STAYS)) / noise
+            weights = ((held > 0) & (clear.stays >= FEW_STAYS)) / noise
             evidence = "route" if weights @ apart > weights.sum() / 2 else "destination"
         if not weights.any():  # nobody stays less than he waits
             guess = min(np.quantile(self.days[self.held & (self.to == j)], 0.02), longest)
@@ -98,7 +98,7 @@ class Waits:
         """Whether far more held stays are shorter than the mean of `waits` than these allow."""
         held = self.held & (self.to == j)
         source = np.bincount(self.source[held]).argmax()
-        if self.on_clear.count[source, j] >= FEW_STAYS:  # its own clear stays were the test
+        if self.on_clear.stays[source, j] >= FEW_STAYS:  # its own clear stays were the test
             return False
         held &= self.source == source
         clear = np.sort(self.days[~self.held & (self.source == source)])

@@ -136,7 +136,10 @@ def test_a_dutch_sheet_with_remarks(tmp_path):
         ("B,1,1,1,,,1", "nobody can ever be released from 'B'"),
         ("A,1,1,1", "row 4, column 'prison' has 'A'; expected each prison once"),
         (",1,1,1", "row 4, column 'prison' has ''"),
-        ("C,1,1,1", "row 1 has the column 'B'; expected credit, places, free or one of the prisons"),
+        (
+            "C,1,1,1",
+            "row 1 has the column 'B'; expected credit, places, free or one of the prisons",
+        ),
         ("B,1,1,1\nTotal,2,2,2", "row 5.*not a row of totals"),
     ],
 )

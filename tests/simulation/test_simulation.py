@@ -305,9 +305,7 @@ class TestVariability:
             line([999], 12), 1400, 0, arrivals=pattern, start="2024-01-03", log=True
         ).log
         hours = (24 * log.entry.dt.day_of_week + log.entry.dt.hour) % period
-        assert (hours.value_counts() / 1400).to_dict() == approx(
-            {9: 9, period - 2: 3}, rel=0.05
-        )
+        assert (hours.value_counts() / 1400).to_dict() == approx({9: 9, period - 2: 3}, rel=0.05)
 
     @pytest.mark.parametrize("cv", [0, 0.2, 3])
     def test_gaps_of_any_spread(self, cv):
