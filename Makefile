@@ -5,7 +5,7 @@ INSTALL := $(RUN) pip install --quiet --disable-pip-version-check --constraint c
 # The tests fill the cores with processes, and threads inside each would only fight over them.
 QUIET := TQDM_DISABLE=1 OPENBLAS_NUM_THREADS=1
 
-.PHONY: reproduce lab test refresh benchmark accuracy test-browser test-install test-oldest
+.PHONY: reproduce lab test test-library test-notebooks refresh benchmark accuracy test-browser test-install test-oldest
 
 reproduce: .venv/notebooks.ok
 	.venv/bin/python notebooks/build.py html
@@ -14,13 +14,19 @@ lab: .venv/notebooks.ok
 	$(RUN) jupyterlab $(if $(filter 0,$(shell id -u)),--allow-root) $(ARGS) \
 		--ServerApp.root_dir=. --LabApp.default_url=/lab/tree/notebooks/00_start_here.ipynb
 
-# One notebook at a time: kernels that start together can pick the same port.
 test: .venv/test.ok
 	$(RUN) ruff check
 	$(RUN) ruff format --check
 	$(RUN) mypy
-	$(QUIET) $(RUN) pytest -q -n 2 --dist worksteal
-	$(QUIET) $(RUN) pytest -q --nbval --nbval-current-env --ignore notebooks/build.py notebooks
+	$(MAKE) --no-print-directory --jobs=2 test-library test-notebooks
+
+test-library: .venv/test.ok
+	$(QUIET) $(RUN) pytest -q $(ARGS)
+
+# One notebook at a time: kernels that start together can pick the same port.
+test-notebooks: .venv/test.ok
+	$(QUIET) $(RUN) pytest -q -p no:cacheprovider --nbval --nbval-current-env \
+		--ignore notebooks/build.py notebooks
 
 refresh: .venv/notebooks.ok
 	.venv/bin/python notebooks/build.py refresh

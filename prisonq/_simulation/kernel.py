@@ -41,6 +41,7 @@ def _record(**fields: Any) -> np.dtype:
 # `since` is when his term or his wait began, and `held` and `due` are groups.
 # `regime` is the row of mean terms that was in force when he arrived.
 # The busiest indices are unsigned, which spares each use a test for counting from the end.
+# Calls cast to these types, since a helper is compiled anew for each type that it is given.
 PERSON = _record(
     **{"stream": "u8", "since": "f8", "number": "u4", "ahead": "i4", "behind": "i4"},
     **{"held": "u2", "due": "u2", "regime": "u2", "status": "u1", "pardoned": "?"},
@@ -143,7 +144,7 @@ def advance(
                 outsider = _end_term(state, _pop_earliest(state))
                 clock.routings += 1
             if outsider != NOBODY:
-                _arrive(state, outsider)
+                _arrive(state, np.uint32(outsider))
             if clock.routings != routings_a_row:
                 continue
         _close_row(state, rows[clock.rows])
@@ -159,7 +160,7 @@ def settle(state: State, waiters: np.ndarray) -> None:
 
 
 @inlined
-def _replay_matches(arrivals: Slice, g: int) -> None:
+def _replay_matches(arrivals: Slice, g: Any) -> None:
     """Carry group g's next arrival up the tournament: quicker than sorting them all beforehand."""
     times, winners, one = arrivals.times, arrivals.winners, np.uint64(1)
     node = np.uint64(len(winners) // 2 + g)
@@ -172,7 +173,7 @@ def _replay_matches(arrivals: Slice, g: int) -> None:
 
 
 @inlined
-def _newcomer(state: State, g: int, stream: int) -> int:
+def _newcomer(state: State, g: Any, stream: int) -> int:
     clock = state.clock[0]
     who = clock.unused
     person = state.people[who]
@@ -184,7 +185,7 @@ def _newcomer(state: State, g: int, stream: int) -> int:
 
 
 @inlined
-def _arrive(state: State, who: int) -> None:
+def _arrive(state: State, who: Any) -> None:
     """Rules 1, 7 and 8. A free cell means an empty line, so nobody is passed."""
     person = state.people[who]
     if state.groups[person["due"]]["overflows"]:
@@ -223,7 +224,7 @@ def _overflow(state: State, person: Any) -> None:
 
 
 @inlined
-def _end_term(state: State, who: int) -> int:
+def _end_term(state: State, who: Any) -> int:
     """Returns him if he goes on as an outside arrival, having skipped from a place."""
     person = state.people[who]
     left, held, outsider = np.int64(person["held"]), person["held"], NOBODY
@@ -257,7 +258,7 @@ def _end_term(state: State, who: int) -> int:
 
 
 @inlined
-def _depart(state: State, who: int, event: int, g: int) -> None:
+def _depart(state: State, who: Any, event: int, g: Any) -> None:
     clock, person = state.clock[0], state.people[who]
     _note(state, person["number"], event, g)
     person["behind"], clock.unused = clock.unused, who
@@ -267,18 +268,18 @@ def _depart(state: State, who: int, event: int, g: int) -> None:
 
 
 @inlined
-def _has_cell(state: State, g: int) -> bool:
+def _has_cell(state: State, g: Any) -> bool:
     prison = state.prisons[state.groups[g]["home"]]
     return prison["occupied"] < prison["cells"]
 
 
 @inlined
-def _has_place(state: State, g: int) -> bool:
+def _has_place(state: State, g: Any) -> bool:
     return state.tally[g, NOW + QUEUE] < state.groups[g]["places"]
 
 
 @inlined
-def _vacate(state: State, g: int) -> None:
+def _vacate(state: State, g: Any) -> None:
     """Rule 2: a cell that g leaves goes to the head of the line, which frees another, and so on."""
     while g != NOWHERE:
         _occupy(state, np.uint16(g), -1)
@@ -290,7 +291,8 @@ def _vacate(state: State, g: int) -> None:
 
 @helper
 def _fill_new_room(state: State) -> None:
-    for g in range(len(state.groups)):
+    for position in range(len(state.groups)):
+        g = np.uint16(position)
         prison = state.prisons[state.groups[g]["home"]]
         while prison["first"] != NOBODY and _has_cell(state, g):
             _vacate(state, _admit_first(state, prison))
@@ -300,14 +302,14 @@ def _fill_new_room(state: State) -> None:
 
 @inlined
 def _admit_first(state: State, prison: Any) -> int:
-    who = prison["first"]
+    who = np.uint32(prison["first"])
     left = _leave_line(state, who)
     _admit(state, who)
     return left
 
 
 @inlined
-def _admit(state: State, who: int) -> None:
+def _admit(state: State, who: Any) -> None:
     """Give a cell to someone who has left the line."""
     _enter(state, who)
     if not state.groups[state.people[who]["due"]]["credit"]:
@@ -315,7 +317,7 @@ def _admit(state: State, who: int) -> None:
 
 
 @inlined
-def _enter(state: State, who: int) -> None:
+def _enter(state: State, who: Any) -> None:
     person = state.people[who]
     g = person["held"] = person["due"]
     _occupy(state, g, 1)
@@ -324,7 +326,7 @@ def _enter(state: State, who: int) -> None:
 
 
 @inlined
-def _take_place(state: State, who: int) -> None:
+def _take_place(state: State, who: Any) -> None:
     """For someone in the line. Any cell that he held is the caller's to vacate."""
     person = state.people[who]
     person["held"], person["status"] = person["due"], IN_PLACE
@@ -333,14 +335,14 @@ def _take_place(state: State, who: int) -> None:
 
 
 @inlined
-def _hand_on_place(state: State, g: int) -> Any:
+def _hand_on_place(state: State, g: Any) -> Any:
     """Rule 7: a free place goes to the longest blocked. Returns the group whose cell he leaves."""
     who = state.groups[g]["next_for_place"]
     if who == NOBODY or not _has_place(state, g):
         return NOWHERE
     left = np.int64(state.people[who]["held"])
-    _unblock(state, who)
-    _take_place(state, who)
+    _unblock(state, np.uint32(who))
+    _take_place(state, np.uint32(who))
     return left
 
 
@@ -348,7 +350,7 @@ def _hand_on_place(state: State, g: int) -> Any:
 
 
 @inlined
-def _wait(state: State, who: int, status: int) -> None:
+def _wait(state: State, who: Any, status: int) -> None:
     """Join the line, in a place or blocked, unless that closes a cycle of waiting."""
     person = state.people[who]
     _join_line(state, who)
@@ -368,7 +370,7 @@ def _wait(state: State, who: int, status: int) -> None:
 
 
 @inlined
-def _join_line(state: State, who: int) -> None:
+def _join_line(state: State, who: Any) -> None:
     person = state.people[who]
     prison = state.prisons[state.groups[person["due"]]["home"]]
     person["ahead"], person["behind"] = prison["last"], NOBODY
@@ -381,7 +383,7 @@ def _join_line(state: State, who: int) -> None:
 
 
 @inlined
-def _leave_line(state: State, who: int) -> Any:
+def _leave_line(state: State, who: Any) -> Any:
     """Returns the group whose cell he held, or that the heir to his place held, if any."""
     person = state.people[who]
     had_place = person["status"] == IN_PLACE
@@ -390,7 +392,7 @@ def _leave_line(state: State, who: int) -> Any:
 
 
 @inlined
-def _unlink(state: State, who: int) -> None:
+def _unlink(state: State, who: Any) -> None:
     person = state.people[who]
     g, ahead, behind = person["due"], person["ahead"], person["behind"]
     if person["status"] == IN_PLACE:
@@ -415,7 +417,7 @@ def _unlink(state: State, who: int) -> None:
 
 
 @inlined
-def _unblock(state: State, who: int) -> None:
+def _unblock(state: State, who: Any) -> None:
     person = state.people[who]
     group = state.groups[person["due"]]
     _count_blocked(state, person, -1)
@@ -427,7 +429,7 @@ def _unblock(state: State, who: int) -> None:
 
 
 @inlined
-def _waits(person: Any, g: int, status: int) -> bool:
+def _waits(person: Any, g: Any, status: int) -> bool:
     return person["due"] == g and person["status"] == status
 
 
@@ -463,11 +465,11 @@ def _exchange(state: State, mover: int, goal: int) -> None:
         entrant = state.prisons[groups[g]["home"]]["first"] if groups[g]["places"] else mover
         while entrant != mover and not _waits(people[entrant], g, IN_PLACE):
             entrant = people[entrant]["behind"]
-        _unlink(state, entrant)
-        _admit(state, entrant)
+        _unlink(state, np.uint32(entrant))
+        _admit(state, np.uint32(entrant))
         if entrant != mover:
-            _unblock(state, mover)
-            _take_place(state, mover)
+            _unblock(state, np.uint32(mover))
+            _take_place(state, np.uint32(mover))
         _occupy(state, left, -1)
         j = np.int64(groups[left]["home"])
         if j == goal:
@@ -481,7 +483,7 @@ def _exchange(state: State, mover: int, goal: int) -> None:
 
 
 @inlined
-def _occupy(state: State, g: int, change: int) -> None:
+def _occupy(state: State, g: Any, change: int) -> None:
     state.prisons[state.groups[g]["home"]]["occupied"] += change
     _count(state, g, OCCUPIED, change)
 
@@ -496,12 +498,12 @@ def _count_blocked(state: State, person: Any, change: int) -> None:
 
 
 @inlined
-def _count(state: State, g: int, what: int, change: int) -> None:
+def _count(state: State, g: Any, what: int, change: int) -> None:
     """Change a head count. Person-days are the times of leaving less the times of coming."""
     clock = state.clock[0]
     state.tally[g, NOW + what] += change
     state.tally[g, what] -= change * (clock.now - clock.row_start)
-    if state.groups[g]["watched"]:
+    if len(state.watch) and state.groups[g]["watched"]:
         _watch(state, what, change)
 
 
@@ -537,7 +539,7 @@ def _close_row(state: State, row: np.ndarray) -> None:
 
 
 @inlined
-def _note(state: State, number: int, event: int, g: int) -> None:
+def _note(state: State, number: int, event: int, g: Any) -> None:
     if len(state.log):
         clock = state.clock[0]
         entry = state.log[clock.logged]
@@ -549,7 +551,7 @@ def _note(state: State, number: int, event: int, g: int) -> None:
 
 
 @inlined
-def _start_term(state: State, who: int) -> None:
+def _start_term(state: State, who: Any) -> None:
     clock, ends, owners = state.clock[0], state.ends, state.owners
     state.people[who]["since"] = clock.now
     end = clock.now + _draw_term(state, state.people[who])
@@ -581,7 +583,7 @@ def _pop_earliest(state: State) -> int:
 
 
 @inlined
-def _sift_up(ends: np.ndarray, owners: np.ndarray, hole: Any, end: float, who: int) -> None:
+def _sift_up(ends: np.ndarray, owners: np.ndarray, hole: Any, end: float, who: Any) -> None:
     while hole:
         parent = (hole - np.uint64(1)) // np.uint64(BRANCHES)
         if ends[parent] <= end:

@@ -186,8 +186,10 @@ class Run:
 
     def _make_room(self, newcomers: int, least: int = 0) -> None:
         state, prisons = self.state, self.state.prisons
-        inside = prisons["occupied"].sum() + state.tally[:, kernel.NOW + kernel.QUEUE].sum()
-        room = np.minimum(prisons["cells"], newcomers).sum() + state.groups["places"].sum()
+        queue = state.tally[:, kernel.NOW + kernel.QUEUE]
+        inside = prisons["occupied"].sum() + queue.sum()
+        room = np.clip(prisons["cells"] - prisons["occupied"], 0, newcomers).sum()
+        room += np.maximum(state.groups["places"] - queue, 0).sum()
         # One more, for whoever is at the door.
         needed, size = int(max(inside + min(room, newcomers), least)) + 1, len(state.people)
         if needed <= size:
