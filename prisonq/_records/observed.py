@@ -17,27 +17,38 @@ from prisonq._records.survival import observed_terms
 MISSING_SHARE = 0.01  # of the head count, on the days that a selection is taken to show in full
 
 
-class EstimatedNetwork(Network):
-    """A network with unlimited cells, and what the records that it came from show.
-
-    Head counts have a column a prison. All else is by group, where there are groups. What the
-    records cannot show is a ValueError that says why.
-    """
+class UncertainNetwork(Network):
+    """A network whose inputs come from records, and so have standard errors."""
 
     _frames: dict[str, pd.DataFrame]
-    _stays: MergedStays | None
-    _window: str
-    left_out: dict[Any, str]  # the prisons that have no mean stay, and why
 
     @property
     def standard_errors(self) -> pd.DataFrame:
-        """The standard errors of `inflow` and `term`."""
+        """The standard errors of `inflow` and `term`, for `uncertainty`."""
         return self._frames["standard_errors"].copy()
 
     @property
     def routing_errors(self) -> pd.DataFrame:
         """The standard errors of `routing`, in its shape."""
         return self._frames["routing_errors"].copy()
+
+    def _shown_table(self) -> pd.DataFrame:
+        table = super()._shown_table()
+        for column, errors in self.standard_errors.items():
+            table.insert(table.columns.get_loc(column) + 1, f"{column} s.e.", errors)
+        return table
+
+
+class EstimatedNetwork(UncertainNetwork):
+    """A network with unlimited cells, and what the records that it came from show.
+
+    Head counts have a column a prison. All else is by group, where there are groups. What the
+    records cannot show is a ValueError that says why.
+    """
+
+    _stays: MergedStays | None
+    _window: str
+    left_out: dict[Any, str]  # the prisons that have no mean stay, and why
 
     @property
     def evidence(self) -> pd.DataFrame:
@@ -196,12 +207,6 @@ class EstimatedNetwork(Network):
     def _caption(self) -> str:
         absent = f". Left out: {', '.join(map(str, self.left_out))}" if self.left_out else ""
         return f"{super()._caption()}. Estimated {self._window}{absent}"
-
-    def _shown_table(self) -> pd.DataFrame:
-        table = super()._shown_table()
-        for column, errors in self.standard_errors.items():
-            table.insert(table.columns.get_loc(column) + 1, f"{column} s.e.", errors)
-        return table
 
 
 def stays_of(observed: Any) -> MergedStays | None:

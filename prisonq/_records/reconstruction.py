@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from prisonq._model.arrays import Arrays
-from prisonq._model.network import Network, arrays_of
+from prisonq._model.network import arrays_of
 from prisonq._model.results import ratio
 from prisonq._model.variability import Arrivals, Terms
 from prisonq._records.doubts import listed
 from prisonq._records.fullness import Fullness, checked_against
 from prisonq._records.gate import Demand, sent_home
 from prisonq._records.lines import Lines, lines_behind
-from prisonq._records.observed import EstimatedNetwork, stays_of
+from prisonq._records.observed import EstimatedNetwork, UncertainNetwork, stays_of
 from prisonq._simulation.inputs import checked_seed
 from prisonq._support.checks import ByPrison, ReliabilityWarning, by_prison, is_number, number
 
@@ -34,49 +34,34 @@ EVIDENCE = {
 }
 
 
-class ReconstructedNetwork(Network):
+class ReconstructedNetwork(UncertainNetwork):
     """A network of demand, with how it was found and how well it gives the records back."""
 
-    _parts: dict[str, Any]
-
-    @property
-    def standard_errors(self) -> pd.DataFrame:
-        """The standard errors of `inflow` and `term`, for `uncertainty`."""
-        return self._parts["standard_errors"].copy()
-
-    @property
-    def routing_errors(self) -> pd.DataFrame:
-        """The standard errors of `routing`, in its shape."""
-        return self._parts["routing_errors"].copy()
+    _terms: dict[Any, Terms]
+    _arrivals: dict[Any, Arrivals]
 
     @property
     def terms(self) -> dict[Any, Terms]:
         """The shapes of the scheduled terms, for any `terms=`."""
-        return self._parts["terms"].copy()
+        return dict(self._terms)
 
     @property
     def arrivals(self) -> dict[Any, Arrivals]:
         """The patterns of arrival, those sent home included, for any `arrivals=`."""
-        return self._parts["arrivals"].copy()
+        return dict(self._arrivals)
 
     @property
     def hidden(self) -> pd.DataFrame:
         """Each prison's `lost` and `line`: its `value`, `s.e.`, `source` and `assumption`."""
-        return self._parts["hidden"].copy()
+        return self._frames["hidden"].copy()
 
     @property
     def check(self) -> pd.DataFrame:
         """The `records` beside a simulation of this network, and whether each value `agrees`."""
-        return self._parts["check"].copy()
+        return self._frames["check"].copy()
 
     def _caption(self) -> str:
         return f"{super()._caption()}. Reconstructed: see its `hidden` and its `check`"
-
-    def _shown_table(self) -> pd.DataFrame:
-        table = super()._shown_table()
-        for column, errors in self.standard_errors.items():
-            table.insert(table.columns.get_loc(column) + 1, f"{column} s.e.", errors)
-        return table
 
 
 def reconstruct(
@@ -105,7 +90,7 @@ def reconstruct(
         seed: for the simulation behind the check.
 
     >>> import prisonq as pq
-    >>> ward = Network({"A": 20}, {"A": 5}, {"A": 6})
+    >>> ward = pq.Network({"A": 20}, {"A": 5}, {"A": 6})
     >>> log = pq.simulate(ward, days=2000, log=True, start="2020-01-01").log
     >>> with warnings.catch_warnings(action="ignore"):  # it points here
     ...     observed = pq.estimate(log, "2020-01-01")
@@ -114,7 +99,7 @@ def reconstruct(
     """
     seed = checked_seed(seed)
     net, fullness, doubts = _reconstructed(observed, cells, lost, line, credit)
-    net._parts["check"], misses = checked_against(
+    net._frames["check"], misses = checked_against(
         observed, fullness, net, net.terms, net.arrivals, seed
     )
     if misses:
@@ -191,13 +176,13 @@ def _reconstructed(
     for j in np.flatnonzero(waited > SLIGHT / 2 * seen.visits() * seen.term):
         terms[names[j]] = Terms("gamma", lines.cv[j]) if shaped[j] else Terms()
     hidden, doubts = _hidden(seen, gates, lines, np.hypot(error("line"), unseen))
-    net.__dict__["_parts"] = {
+    frames = {
         "standard_errors": errors,
         "routing_errors": routing_errors * ((routing > 0) & (routing < 1)),
-        "terms": terms,
-        "arrivals": {name: gate.arrivals for name, gate in zip(names, gates, strict=True)},
         "hidden": hidden,
     }
+    arrivals = {name: gate.arrivals for name, gate in zip(names, gates, strict=True)}
+    net.__dict__.update(_frames=frames, _terms=terms, _arrivals=arrivals)
     return net, fullness, fullness.doubts + doubts + _other_delays(observed, lines)
 
 

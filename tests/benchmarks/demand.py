@@ -10,18 +10,12 @@ import warnings
 import pandas as pd
 
 import prisonq as pq
+from tests.networks import stroke_pathway
 
 START, END, DAYS = "2020-01-01", "2024-12-30", 1826
 DUTCH = pq.netherlands_1995()
 SPREAD = pq.paper.table(2).sd / pq.paper.table(2)["mean"]
 PATHWAY = {"ward": 20, "home": 8}, {"ward": 3}, {"ward": 5, "home": 12}, {"ward": {"home": 0.2}}
-STROKE = pq.Network(
-    {"HASU": 40, "ASU": 35, "SA1": 20, "SA2": 20},
-    {"HASU": 5.14},
-    {"HASU": 3.5475, "ASU": 8.19, "SA1": 25.855, "SA2": 25.855},
-    {"HASU": {"ASU": 0.42}, "ASU": {"SA1": 0.35, "SA2": 0.225}},
-    credit=False,
-)
 BURSTS = {"arrivals": pq.Arrivals([1, 1, 1, 1, 1, 0, 0], 3), "terms": pq.Terms("lognormal", 1)}
 CASES = {  # the network, its shapes, and the warm-up
     "dutch": (DUTCH, {}, 4000),
@@ -29,7 +23,7 @@ CASES = {  # the network, its shapes, and the warm-up
     "no-credit": (DUTCH.replace(credit=False), {}, 30_000),
     "wards": (pq.Network(*PATHWAY, credit=False), {}, 1000),
     "wards-credit": (pq.Network(*PATHWAY), {}, 1000),
-    "stroke": (STROKE, {}, 4000),
+    "stroke": (stroke_pathway(), {}, 4000),
     "bursts": (pq.Network({"ward": 25}, {"ward": 6}, {"ward": 4}), BURSTS, 200),
 }
 WEIGHTS = {"blocked": 1, "lost": 100}

@@ -11,17 +11,11 @@ from pytest import approx
 
 import prisonq as pq
 from prisonq._planning import planner, trials
-from tests.networks import line
+from tests.networks import line, stroke_pathway
 
 WEEKDAYS = pq.Arrivals([1, 1, 1, 1, 1, 0, 0], dispersion=3)
 SHAPES = {"terms": pq.Terms("lognormal", cv=0.8), "arrivals": WEEKDAYS}
-STROKE = pq.Network(
-    {"HASU": 40, "ASU": 35, "SA1": 20, "SA2": 20},
-    {"HASU": 5.14},
-    {"HASU": 3.5475, "ASU": 8.19, "SA1": 25.855, "SA2": 25.855},
-    {"HASU": {"ASU": 0.42}, "ASU": {"SA1": 0.35, "SA2": 0.225}},
-    credit=False,
-)
+STROKE = stroke_pathway()
 TIGHT = line([2, 1, 1], 2, [1, 1.2, 0.7], credit=False)
 
 

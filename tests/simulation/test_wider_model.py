@@ -13,7 +13,7 @@ from pytest import approx
 from scipy import stats
 
 import prisonq as pq
-from tests.networks import line
+from tests.networks import line, stroke_pathway
 from tests.simulation.test_simulation import assert_near, short_run
 
 ERLANG_C = line([14], 10 / 3, [3], credit=False).replace(places=math.inf)
@@ -120,13 +120,7 @@ class TestKnownAnswers:
             pq.simulate(net.replace(inflow={"A": 0.57}))
 
     def test_the_stroke_pathway(self):
-        net = pq.Network(
-            {"HASU": 40, "ASU": 35, "SA1": 20, "SA2": 20},
-            {"HASU": 5.14},
-            {"HASU": 3.5475, "ASU": 8.19, "SA1": 25.855, "SA2": 25.855},
-            {"HASU": {"ASU": 0.42}, "ASU": {"SA1": 0.35, "SA2": 0.225}},
-            credit=False,
-        )
+        net = stroke_pathway()
         losses = [
             pq.simulate(net.add_cells({"SA1": beds}), days=5e5).table.loss["HASU"]
             for beds in range(3)
