@@ -1,6 +1,7 @@
 """The network file: a row a prison, or a row a group. docs/formats.md describes it."""
 
 import re
+import warnings
 from typing import Any
 
 import numpy as np
@@ -183,11 +184,24 @@ def _names(
     headers = {named(table.header.names[other]) for other in others if other not in found[:1]}
     if found and (len(set(homes)) < len(homes) or headers & set(names) - set(homes)):
         column = fields["group"] = found[0]
+        _warn_of_look_alikes(table, homes)
     else:
         names = homes
     twice = pd.Index(map(str, names), object).duplicated()
     table.refuse(twice, column, "each group once" if "group" in fields else "each prison once")
     return homes, names
+
+
+def _warn_of_look_alikes(table: Table, homes: list[Name]) -> None:
+    """A slip in a prison's repeated name would give its groups a set of cells each."""
+    first: dict[str, Name] = {}
+    for row, home in zip(table.rows, homes, strict=True):
+        if (usual := first.setdefault(key(str(home)), home)) != home:
+            warnings.warn(
+                f"{table.file}, row {row}: {home!r} is read as another prison than {usual!r}, "
+                "with cells of its own. Spell them alike if they are one",
+                stacklevel=4,
+            )
 
 
 def _cells(table: Table, column: int, values: np.ndarray, homes: list[Name]) -> dict[Name, float]:
@@ -227,8 +241,8 @@ def _destinations(
         if key(header) not in _FREE or free is not None:
             raise ValueError(
                 f"{table.file}: row {table.header.row} has the column {header!r}; expected credit, "
-                f"places, free or one of the prisons {names[:20]}, alone or after 'overflow to', "
-                "each at most once"
+                f"places, free or one of the destinations {names[:20]}, alone or after "
+                "'overflow to', each at most once"
             )
         free = column
     return routes, overflows, free

@@ -138,7 +138,7 @@ def test_a_dutch_sheet_with_remarks(tmp_path):
         (",1,1,1", "row 4, column 'prison' has ''"),
         (
             "C,1,1,1",
-            "row 1 has the column 'B'; expected credit, places, free or one of the prisons",
+            "row 1 has the column 'B'; expected credit, places, free or one of the destinations",
         ),
         ("B,1,1,1\nTotal,2,2,2", "row 5.*not a row of totals"),
     ],
@@ -190,6 +190,13 @@ def test_the_second_format_as_a_person_types_it(tmp_path):
     assert read_network(saved(tmp_path, merged)) == UNIT
 
 
+@pytest.mark.parametrize("slip", ["icu", "ICU.", "I.C.U", "ＩＣＵ"])
+def test_a_slip_in_a_prisons_repeated_name_does_not_double_its_cells_in_silence(tmp_path, slip):
+    text = STORED_WITH_GROUPS.replace("ICU,elective,,", f"{slip},elective,24,")
+    with pytest.warns(UserWarning, match=f"row 3: '{slip}' is read as another prison than 'ICU'"):
+        assert read_network(saved(tmp_path, text)).cells.tolist() == [24, 24, 60]
+
+
 def test_remarks_headed_group_or_places_stay_remarks(tmp_path):
     text = "prison,group,cells,inflow,term,B,places\nA,north,2,1,1,0.5,Ede\nB,south,2,0,1,0,Epe\n"
     with pytest.warns(UserWarning, match="is left out"):
@@ -212,6 +219,7 @@ def test_bad_groups_places_and_overflow(tmp_path, old, new, cause):
         read_network(saved(tmp_path, STORED_WITH_GROUPS.replace(old, new)))
 
 
+@pytest.mark.filterwarnings("ignore:.*read as another prison")
 @settings(derandomize=True, max_examples=150, deadline=None, database=None)
 @given(st.data())
 def test_names_that_look_like_the_new_columns_come_back(tmp_path_factory, data):
