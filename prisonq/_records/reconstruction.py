@@ -112,13 +112,6 @@ def reconstruct(
     return net
 
 
-def demand_behind(
-    observed: EstimatedNetwork, cells: Any, lost: Any = None, line: Any = None, credit: Any = True
-) -> ReconstructedNetwork:
-    """The same network with no check and no warnings."""
-    return _reconstructed(observed, cells, lost, line, credit)[0]
-
-
 def _reconstructed(
     observed: EstimatedNetwork, cells: Any, lost: Any, line: Any, credit: Any
 ) -> tuple[ReconstructedNetwork, Fullness, list[str]]:

@@ -6,6 +6,7 @@ import gzip
 import io
 import zipfile
 from datetime import datetime, time, timedelta
+from pathlib import Path
 
 import openpyxl
 import pandas as pd
@@ -65,6 +66,7 @@ SAME_STAYS = {
     **{name: STAYS.encode(name) for name in ["utf-8-sig", "utf-16", "utf-16-be", "utf-32"]},
     "gzip": gzip.compress(STAYS.encode()),
     "zip": zipped({"data/": "", "data/stays.csv": STAYS, "__MACOSX/._stays.csv": ""}),
+    "xls": Path(__file__).with_name("synthetic_stays.xls").read_bytes(),
     "parquet": pd.DataFrame(ROWS, columns=list(COLUMNS.values())).to_parquet(),
     "serial dates": "nr,unit,in,out\n007,Fryslân,45304,45323.0\n7,NA,45293,2958465\n",
     "all quoted": '"' + STAYS.replace(",", '","').replace("\n", '"\n"')[:-1],
