@@ -95,9 +95,24 @@ def forecast(
         found = residents_on(start, initial, arrays_of(net))
         if terms is None and (terms := getattr(net, "terms", None)) is None:
             _doubt_exponential_terms(found, arrays_of(net))
-    plan = dict(growth=growth, changes=changes, close=close, shorten=shorten, release=release)
-    options = dict(step=step, replications=replications, seed=seed, n_jobs=n_jobs)
-    return run_futures(net, days, found, start, terms, arrivals, waiting=waiting, **plan, **options)  # type: ignore[arg-type]
+    return run_futures(
+        net,
+        days,
+        found,
+        start,
+        terms,
+        arrivals,
+        waiting=waiting,
+        growth=growth,
+        changes=changes,
+        close=close,
+        shorten=shorten,
+        release=release,
+        step=step,
+        replications=replications,
+        seed=seed,
+        n_jobs=n_jobs,
+    )
 
 
 def run_futures(
